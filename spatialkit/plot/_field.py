@@ -1,0 +1,182 @@
+"""A map of one variable of a lattice."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from spatialkit._options import flag
+from spatialkit._typing import Floats
+from spatialkit.plot import _style
+
+if TYPE_CHECKING:
+    from spatialkit._lattice.lattice import Lattice
+
+_MOST_CELLS_A_SIDE = 1200
+_MOST_CATEGORY_LABELS = 20
+_LONGEST_TRUE_SHAPE = 12
+
+
+@_style.styled()
+def field_map(
+    lattice: Lattice | xr.DataArray,
+    name: str | None = None,
+    *,
+    ax: Axes | None = None,
+    cmap: str | Colormap | None = None,
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    colourbar: bool = True,
+    title: str | None = None,
+) -> Axes:
+    """Draw one variable as a map, with north at the top and missing sites in grey.
+
+    Parameters
+    ----------
+    lattice
+        A Lattice, or a two-dimensional DataArray such as `fit.residuals`.
+    name
+        The variable to draw; the first by default. Booleans and text get a colour to a value.
+    ax
+        Where to draw; a new figure by default.
+    cmap
+        A matplotlib colour map, or its name.
+    limits
+        The numbers at the two ends of the colour scale; the variable's range by default.
+    diverging
+        Centre the colours on zero, as suits residuals.
+    colourbar
+        Whether to draw the key.
+    title
+        Text above the map.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Notes
+    -----
+    A side of more than 1,200 sites is thinned to every k-th site, which is finer than a screen.
+    """
+    variable = _north_up(lattice, name)
+    diverging, colourbar = flag("diverging", diverging), flag("colourbar", colourbar)
+    values, categories = _as_numbers(variable)
+    if categories is None:
+        colours = cmap or (_style.DIVERGING if diverging else _style.SEQUENTIAL)
+        low, high = _colour_limits(values, limits, diverging)
+    elif limits is not None or diverging:
+        raise ValueError(f"limits and diverging need numbers; {variable.name!r} holds categories")
+    else:
+        colours = _category_colours(len(categories), cmap)
+        low, high = -0.5, max(len(categories), 1) - 0.5
+    colours = matplotlib.colormaps.get_cmap(colours).with_extremes(bad=_style.MISSING)
+
+    ax = _style.axes_or_new(ax, size=(6.4, 4.6))
+    image = ax.imshow(
+        thinned(values),
+        cmap=colours,
+        vmin=low,
+        vmax=high,
+        origin="upper",
+        interpolation="nearest",
+        **_frame(variable, ax),
+    )
+    if title is not None:
+        ax.set_title(_style.plain_text(title))
+    if colourbar:
+        _add_key(ax, image, variable, categories, missing=int(np.isnan(values).sum()))
+    return ax
+
+
+def thinned(values: Floats) -> Floats:
+    """Every k-th site of a raster that has more sites than a screen has pixels."""
+    down, across = (-(-length // _MOST_CELLS_A_SIDE) for length in values.shape)
+    return values[::down, ::across]
+
+
+def _north_up(lattice: Lattice | xr.DataArray, name: str | None) -> xr.DataArray:
+    from spatialkit._lattice.lattice import Lattice
+
+    if not isinstance(lattice, Lattice):
+        lattice = Lattice(lattice)
+    return lattice[str(next(iter(lattice.data.data_vars))) if name is None else name]
+
+
+def _as_numbers(variable: xr.DataArray) -> tuple[Floats, list[str] | None]:
+    """The values to colour and, if they are codes, the category that each code stands for."""
+    if variable.dtype.kind in "fiu":
+        return np.asarray(variable, dtype=float), None
+    labels = pd.Series(variable.to_numpy().ravel()).astype("string")
+    codes, categories = pd.factorize(labels, sort=True)
+    return np.where(codes < 0, np.nan, codes).reshape(variable.shape), list(categories)
+
+
+def _colour_limits(
+    values: Floats, limits: tuple[float, float] | None, diverging: bool
+) -> tuple[float, float]:
+    if limits is not None:
+        if np.shape(limits) != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
+            raise ValueError(f"limits must be two finite numbers, (low, high), not {limits!r}")
+        return limits
+    if np.isnan(values).all():
+        return -1.0, 1.0
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    reach = max(-low, high)
+    return (-reach, reach) if diverging else (low, high)
+
+
+def _category_colours(count: int, cmap: str | Colormap | None) -> Colormap:
+    if cmap is None and count <= len(_style.CYCLE):
+        return ListedColormap(list(_style.CYCLE[: max(count, 1)]))
+    return matplotlib.colormaps.get_cmap(cmap or _style.SEQUENTIAL).resampled(max(count, 1))
+
+
+def _frame(variable: xr.DataArray, ax: Axes) -> dict[str, Any]:
+    """Label the axes, and return the extent and aspect that put each site at its coordinate."""
+    edges = []
+    for dimension, axis in zip(variable.dims, (ax.yaxis, ax.xaxis), strict=True):
+        coordinate = variable[dimension]
+        axis.set_label_text(_style.axis_label(coordinate))
+        if coordinate.dtype.kind in "fiu":
+            centres = np.asarray(coordinate, dtype=float)
+        else:
+            centres = np.arange(coordinate.size, dtype=float)
+            every = -(-coordinate.size // 10)
+            labels = [_style.plain_text(label) for label in coordinate.to_numpy()[::every]]
+            axis.set_ticks(centres[::every], labels)
+        if coordinate.dtype.kind in "iu":
+            axis.set_major_locator(
+                MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+            )
+        half = (centres[-1] - centres[0]) / (2 * (centres.size - 1)) if centres.size > 1 else 0.5
+        edges.append((centres[0] - half, centres[-1] + half))
+    (north, south), (west, east) = edges
+    shape = abs((north - south) / (east - west))
+    # A transect drawn to scale would be a hairline.
+    to_scale = 1 / _LONGEST_TRUE_SHAPE <= shape <= _LONGEST_TRUE_SHAPE
+    return {"extent": (west, east, south, north), "aspect": "equal" if to_scale else "auto"}
+
+
+def _add_key(
+    ax: Axes, image: AxesImage, variable: xr.DataArray, categories: list[str] | None, missing: int
+) -> None:
+    label = _style.axis_label(variable)
+    if missing:
+        label += f"\ngrey: {missing:,} missing"
+    # An inset follows the map's own height, whatever its aspect leaves of the axes.
+    rows, columns = variable.shape
+    width = 0.04 * max(1.0, rows / columns) if ax.get_aspect() != "auto" else 0.04
+    key = ax.figure.colorbar(image, cax=ax.inset_axes((1 + width, 0, width, 1)), label=label)
+    key.ax.tick_params(labelsize=_style.SETTINGS["ytick.labelsize"])
+    if categories:
+        every = -(-len(categories) // _MOST_CATEGORY_LABELS)
+        labels = [_style.plain_text(category) for category in categories[::every]]
+        key.set_ticks(list(range(0, len(categories), every)), labels=labels)
