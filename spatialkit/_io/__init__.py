@@ -1,0 +1,1 @@
+"""Reading and writing lattices in established file formats."""
