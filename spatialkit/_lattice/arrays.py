@@ -12,6 +12,7 @@ from spatialkit._lattice import compass
 from spatialkit._lattice.axes import Axis, label_numbers, regular_axis
 from spatialkit._lattice.limits import check_size
 from spatialkit._lattice.values import NODATA_ATTRS, clean_values, declared_codes, with_gaps
+from spatialkit._warnings import DataWarning, warn
 
 
 def standard_dataset(data: Any, name: str | None, codes: list[Any]) -> xr.Dataset:
@@ -21,7 +22,7 @@ def standard_dataset(data: Any, name: str | None, codes: list[Any]) -> xr.Datase
     if isinstance(data, xr.Dataset | Mapping) and name is not None:
         raise ValueError("name= labels a single array, but these variables have their own names")
     if isinstance(data, pd.DataFrame):
-        if compass.position_columns(list(data.columns)):
+        if compass.position_candidates(list(data.columns)):
             raise ValueError("this looks like a long table; use Lattice.from_frame(table)")
         labels = {"row": np.asarray(data.index), "col": np.asarray(data.columns)}
         data = xr.DataArray(data.to_numpy(), coords=labels, dims=("row", "col"))
@@ -181,6 +182,8 @@ def _from_labelled(dataset: xr.Dataset, codes: list[Any]) -> xr.Dataset:
             )
         if on_grid and not long:  # the rest is metadata, such as a projection or cell bounds
             layers[str(name)] = array.variable.squeeze(extra)
+        elif array.ndim >= 2 and min(array.shape) > 4:
+            warn(f"{name!r} is left out: it lies on {array.dims}, not on {dims}", DataWarning)
     sizes = {dim: dataset.sizes[dim] for dim in dims}
     if 0 in sizes.values():
         raise ValueError(f"a lattice needs at least one site, but the dimensions are {sizes}")

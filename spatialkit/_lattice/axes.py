@@ -72,11 +72,10 @@ def regular_axis(name: Hashable, numbers: np.ndarray, *, records: bool = False) 
     whole = bool((found == np.rint(found)).all() and np.abs(found).max() < 2**53)
     steps = np.diff(found)
     counted = records and whole and is_counter(name)
-    if counted and (len(found) < 3 or np.gcd.reduce(steps.astype(np.int64)) == 1):
-        # Rounded distances, such as 3, 7, 10, 13, would also pass for counts with many gaps.
-        if len(found) < 3 or steps.min() == 1:
-            index = (found - found[0]).astype(np.intp)
-            return Axis(index[codes], int(index[-1]) + 1, index, found, True)
+    # Rows 1, 2, 9 are counted, with gaps; rows 10, 20, 30 are measured, and adjacent.
+    if counted and (len(found) < 3 or steps.min() == 1):
+        index = (found - found[0]).astype(np.intp)
+        return Axis(index[codes], int(index[-1]) + 1, index, found, True)
 
     for group, centres in _groupings(found, merge=records and not whole):
         places = _places(centres, _last_digit(numbers.dtype, found))
@@ -89,6 +88,7 @@ def regular_axis(name: Hashable, numbers: np.ndarray, *, records: bool = False) 
         f"coordinate {name!r} is unevenly spaced: its usual step is {np.median(steps):.6g}, but it "
         f"goes from {found[odd]:.10g} to {found[odd + 1]:.10g}. Correct it, interpolate onto a "
         "regular grid, or number the positions 1, 2, 3, ... if they really are adjacent"
+        + (". If other columns give the positions, name them with row= and col=" * records)
     )
 
 

@@ -58,15 +58,26 @@ def is_transposed(names: Sequence[Hashable], attrs: Sequence[Mapping[Any, Any]])
     return first is None and second in ("north", "south")
 
 
+def position_candidates(names: Sequence[Any]) -> list[tuple[list[Any], list[Any]]]:
+    """List the (north-south, west-east) columns of each usual pair found among `names`."""
+    words = [(name, plain(name)) for name in names]
+    pairs = (
+        (
+            [name for name, word in words if word in rows],
+            [name for name, word in words if word in columns],
+        )
+        for rows, columns in POSITION_NAMES
+    )
+    return [pair for pair in pairs if all(pair)]
+
+
 def position_columns(names: Sequence[Hashable]) -> tuple[Hashable, Hashable] | None:
     """Pick the columns of a table that give each record's row and column."""
-    for pair in POSITION_NAMES:
-        rows, columns = ([name for name in names if plain(name) in known] for known in pair)
+    for rows, columns in position_candidates(names):
         if len(rows) == len(columns) == 1:
             return rows[0], columns[0]
-        if rows and columns:
-            raise ValueError(
-                f"any of {', '.join(map(repr, rows + columns))} could give the positions; "
-                "choose with row= and col="
-            )
+        raise ValueError(
+            f"any of {', '.join(map(repr, rows + columns))} could give the positions; "
+            "choose with row= and col="
+        )
     return None

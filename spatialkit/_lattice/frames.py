@@ -37,7 +37,7 @@ def frame_to_dataset(
         raise TypeError(f"from_frame needs a pandas DataFrame, not {type(frame).__name__}")
     stored = frame.attrs.get(_METADATA, {})
     frame = _with_plain_columns(frame)
-    dims = _positions(list(frame.columns), row, col, stored.get("dims"))
+    dims = find_positions(list(frame.columns), row, col, stored.get("dims"))
     frame = _selected(frame, select, dims)
     if len(frame) == 0:
         raise ValueError("the table has no records")
@@ -85,9 +85,10 @@ def _with_plain_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _positions(
-    names: list[str], row: Hashable | None, col: Hashable | None, stored: list[str] | None
+def find_positions(
+    names: list[str], row: Hashable | None, col: Hashable | None, stored: list[str] | None = None
 ) -> tuple[str, str]:
+    """Return the names of the north-south and west-east columns, guessing those not given."""
     if row is None or col is None:
         usual = stored if stored and set(stored) <= set(names) else compass.position_columns(names)
         if usual is None:  # with one of them given, the other may go by any usual name

@@ -2,6 +2,8 @@
 
 MAX_VALUES = 250_000_000  # sites times variables: 2 GB of float64
 MAX_FILE_BYTES = 2**31
+MAX_TEXT_BYTES = 2**29  # once unpacked; parsing text takes several times its size in memory
+MAX_CELLS = 50_000_000  # of a text file or a sheet
 # A table's positions may span this many sites, or this many for each record if that is more.
 SPARSE_SITES = 1_000_000
 SPARSE_RATIO = 100
@@ -13,4 +15,24 @@ def check_size(rows: int, columns: int, variables: int = 1) -> None:
         raise ValueError(
             f"a grid of {rows:,} × {columns:,} sites with {variables} variable(s) is too large: "
             f"the limit is {MAX_VALUES:,} values; crop or coarsen it first"
+        )
+
+
+def check_bytes(size: int, *, text: bool = False) -> None:
+    """Refuse a file that is past the size limit for its kind."""
+    limit = MAX_TEXT_BYTES if text else MAX_FILE_BYTES
+    if size > limit:
+        advice = "save it as NetCDF or .npy, or crop it" if text else "crop or coarsen it first"
+        raise ValueError(
+            f"the file is too large: the limit is {limit / 2**20:,.0f} MiB"
+            f"{' of text or unpacked workbook' * text}; {advice}"
+        )
+
+
+def check_cells(rows: int, columns: int) -> None:
+    """Refuse a text file or sheet with more than `MAX_CELLS` cells."""
+    if rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"{rows:,} lines of up to {columns:,} cells is too large: the limit is {MAX_CELLS:,} "
+            "cells; look for a stray cell, or save the data as NetCDF or .npy"
         )

@@ -1,0 +1,101 @@
+"""The options of `read_lattice`, checked once and handed to the reader of each format."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from importlib import import_module
+from typing import Any
+
+from spatialkit._lattice.frames import check_select
+from spatialkit._lattice.values import missing_codes
+from spatialkit._options import choose, flag, whole_number
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the caller said about the file. None means "work it out"."""
+
+    name: str | None = None
+    row: str | None = None
+    col: str | None = None
+    select: Mapping[str, Any] | None = None
+    missing: Any = None
+    text: str | Sequence[str] | None = None
+    layout: str | None = None
+    header: bool | Sequence[str] | None = None
+    index: bool | None = None
+    blank: str | None = None
+    skip: int | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        check_select(self.select)
+        missing_codes(self.missing)
+        choices = {"layout": ("long", "grid"), "blank": ("skip", "missing"), "decimal": (".", ",")}
+        for option, valid in choices.items():
+            if getattr(self, option) is not None:
+                choose(option, getattr(self, option), valid)
+        if self.index is not None:
+            flag("index", self.index)
+        if self.skip is not None:
+            whole_number("skip", self.skip, least=0)
+        if not (self.header is None or isinstance(self.header, bool) or _are_names(self.header)):
+            raise ValueError(f"header must be True, False or a list of names, not {self.header!r}")
+        if not (self.text is None or isinstance(self.text, str) or _are_names(self.text)):
+            raise ValueError(f"text must be a column's name or a list of them, not {self.text!r}")
+        if self.sep is not None and (
+            not isinstance(self.sep, str) or len(self.sep) != 1 or self.sep in '"\r\n'
+        ):
+            raise ValueError(f"sep must be one character, such as ';' or ' ', not {self.sep!r}")
+
+    @property
+    def names(self) -> list[str] | None:
+        """The column names given through ``header=``."""
+        return list(self.header) if isinstance(self.header, Sequence) else None
+
+    @property
+    def missing_words(self) -> list[str]:
+        """The caller's own spellings of a missing value."""
+        return [code.strip() for code in missing_codes(self.missing) if isinstance(code, str)]
+
+    def allow(self, kind: str, *useful: str) -> None:
+        """Refuse any option that would have no effect on this kind of file."""
+        given = [field.name for field in fields(self) if getattr(self, field.name) is not None]
+        self.forbid(kind, *(option for option in given if option not in (*useful, "missing")))
+
+    def forbid(self, kind: str, *useless: str) -> None:
+        """Refuse these options, if they were given."""
+        for option in useless:
+            if getattr(self, option) is not None:
+                raise ValueError(f"{option}= does not apply to {kind}; leave it out")
+
+
+def _are_names(value: Any) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+
+
+def require(module: str, extra: str) -> Any:
+    """Import an optional library, or say which extra provides it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"reading this file needs {module}, which comes with the {extra!r} extra "
+            f"(spatialkit-lattice[{extra}]); run: python -m pip install {module}"
+        ) from error
+
+
+@contextmanager
+def damaged(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a broken file into one plain error."""
+    try:
+        yield
+    except (ImportError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        raise ValueError(
+            f"it cannot be read as {kind} and may be damaged or cut short; save it again ({error})"
+        ) from error

@@ -1,0 +1,130 @@
+"""Split a text file into cells, whatever its encoding, line ending and separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from spatialkit._io.cells import Cells
+from spatialkit._io.numbers import is_missing, is_number
+from spatialkit._io.options import Options
+from spatialkit._warnings import DataWarning, warn
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_SEPARATORS = "\t;|, "  # a comma or a space may also lie inside a cell, so they come last
+_SAMPLE_LINES = 300
+
+
+def read_cells(content: bytes, options: Options) -> Cells:
+    """Return the cells of a delimited text file."""
+    options.forbid("a text file", "sheet")
+    # Marks left by joining files, zero-width spaces, and the end-of-file mark of DOS.
+    text = re.sub("[\ufeff\u200b\x1a]", "", _decode(content, options.encoding)).rstrip("\0")
+    if re.search("[\x00-\x08\x0e-\x19]", text):
+        raise ValueError(
+            "this is not text, xlsx, NetCDF, .npy or GeoTIFF; save it as one of those, or give "
+            "encoding= if it is text"
+        )
+    content = re.sub("[\x85\u2028]", "\n", text).encode()
+    declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)  # Excel's hint
+    skip = max(options.skip or 0, 1 if declared else 0)
+
+    def lines() -> Iterator[str]:
+        return islice(io.TextIOWrapper(io.BytesIO(content), "utf-8"), skip, None)
+
+    sep = options.sep or (declared[1] if declared else _separator(lines()))
+    return Cells.collect(_rows(lines(), sep, skip), sep)
+
+
+def _decode(content: bytes, encoding: str | None) -> str:
+    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)]
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        marked.append("utf-16-le")
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        marked.append("utf-16-be")
+    chosen = encoding or (marked[0] if marked else None)
+    try:
+        return content.decode(chosen or "utf-8")
+    except (LookupError, TypeError):
+        raise ValueError(f"unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'") from None
+    except UnicodeError as error:
+        if chosen:
+            raise ValueError(f"it is not {chosen} text ({error}); give another encoding=") from None
+    # Digits are the same in every code page, so a wrong guess can only garble names and labels.
+    # Western words seldom have three accented letters running, or symbols inside them.
+    text = content.decode("cp1252", errors="replace")
+    odd_word = re.search(r"[^\x00-\x7f]{3,}|\ufffd|[a-z][¡-¬®-±³¹¼-¿‚ƒ„†‡ˆ‰‹ŠŽ][a-z]", text)
+    if odd_word and "\0" not in text:
+        warn(
+            f"the file is not UTF-8 and was read as Windows-1252, giving {odd_word[0][:20]!r}; if "
+            "that is garbled, give its code page, such as encoding='cp1251'",
+            DataWarning,
+        )
+    return text
+
+
+def _rows(lines: Iterable[str], sep: str, skipped: int = 0) -> Iterator[tuple[int, list[str]]]:
+    if sep == " ":
+        lines = (re.sub(r"[^\S ]", " ", line).strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    line = skipped
+    try:
+        for cells in reader:
+            start, line = line + 1, reader.line_num + skipped
+            if line > start and any(_holds_records(cell, sep) for cell in cells):
+                raise csv.Error("a quotation runs on into the next lines")
+            cells = [_trimmed(cell) for cell in cells]
+            if len(cells) > 1 or (cells and cells[0]):
+                yield start, cells
+    except csv.Error as error:
+        raise ValueError(
+            f"cannot split the text near line {min(line + 1, reader.line_num + skipped)}: {error}; "
+            "look for an unclosed quotation mark, or give sep="
+        ) from None
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] in "'\"" else cell
+
+
+def _holds_records(cell: str, sep: str) -> bool:
+    """Say whether a quoted cell has swallowed lines of data, as after a stray quotation mark."""
+    return any(sum(map(is_number, line.split(sep))) > 1 for line in cell.split("\n")[1:])
+
+
+def _separator(lines: Iterable[str]) -> str:
+    """Return the first separator that cuts most lines into cells holding single numbers."""
+    useful = (line[:2000] for line in lines if re.search(r"\d", line) and line[0] != "#")
+    sample = list(islice(useful, _SAMPLE_LINES))
+    sample = sample[len(sample) // 2 :]  # the later half, clear of any title
+    for sep in _SEPARATORS:
+        rows = [next(csv.reader([line], delimiter=sep, skipinitialspace=True)) for line in sample]
+        if 2 * sum(_well_cut([_trimmed(cell) for cell in row]) for row in rows) > len(rows):
+            return sep
+    # Nothing cuts cleanly. Use what cuts at all, so that the error can name the faulty cell.
+    counts = {sep: sum(sep in line.strip() for line in sample) for sep in _SEPARATORS}
+    if all(is_number(line.strip()) for line in sample):
+        return ";"
+    return max(counts, key=counts.__getitem__)
+
+
+def _well_cut(cells: list[str]) -> bool:
+    several = (cell.split() for cell in cells if not is_number(cell))
+    return (
+        len(cells) > 1
+        and any(map(is_number, cells))
+        and not any(
+            sum(map(is_number, parts)) > 1 and all(is_number(p) or is_missing(p) for p in parts)
+            for parts in several
+        )
+    )
