@@ -3,6 +3,8 @@
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
+from spatialkit._lattice import accessor as _accessor  # noqa: F401
+
 __version__ = "0.1.0"
 
 _MODULES = ("datasets", "exercises", "explore", "kernels", "numerics", "plot", "simulate", "theory")

@@ -1,0 +1,205 @@
+"""From a lattice and the names of its variables to the arrays Y, Z and X of model (1.2)."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from spatialkit._lattice.recipes import neighbour_recipe
+from spatialkit._numerics.covariance import on_lattice
+from spatialkit._numerics.least_squares import centred, gram
+from spatialkit._typing import Floats, Mask
+
+if TYPE_CHECKING:
+    from spatialkit._lattice.lattice import Lattice
+
+Terms: TypeAlias = str | Iterable[str] | None
+
+_MOST_LEVELS = 2_000
+
+
+@dataclass(frozen=True)
+class Design:
+    """The sites where every variable is present, in row-major order.
+
+    `columns` names the columns of `z`: one for a number or a boolean, and one for each level
+    but the first of a categorical variable, whose `levels` are listed by name.
+    """
+
+    lattice: "Lattice"
+    response: str
+    linear: tuple[str, ...]
+    smooth: tuple[str, ...]
+    columns: tuple[str, ...]
+    levels: Mapping[str, tuple[str, ...]]
+    used: Mask
+    y: Floats
+    z: Floats
+    x: Floats
+
+    def columns_of(self, name: str) -> slice:
+        """The columns of `z` that belong to one linear term."""
+        widths = [len(self.levels[t]) - 1 if t in self.levels else 1 for t in self.linear]
+        position = self.linear.index(name)
+        return slice(sum(widths[:position]), sum(widths[: position + 1]))
+
+    def field(self, values: Floats, name: str, kept: Mask | None = None) -> xr.DataArray:
+        """One value for each site as a map in the response's units, NaN at unused sites."""
+        like = self.lattice[self.response]
+        shown = values if kept is None else np.where(kept, values, np.nan)
+        units = {"units": like.attrs["units"]} if "units" in like.attrs else {}
+        return xr.DataArray(
+            on_lattice(shown, self.used, np.nan), like.coords, like.dims, name=name, attrs=units
+        )
+
+
+def term_names(terms: Terms, role: str) -> tuple[str, ...]:
+    """A name or a list of names, as a tuple."""
+    if terms is None:
+        return ()
+    names = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
+    if isinstance(terms, xr.DataArray) or not all(isinstance(name, str) for name in names):
+        raise TypeError(
+            f"{role} takes the name of a variable, or a list of names; "
+            "to use an array, add it first with lattice.assign(name=array)"
+        )
+    return tuple(map(str, names))
+
+
+def build_design(lattice: "Lattice", response: str, linear: Terms, smooth: Terms) -> Design:
+    """Gather the model's arrays, or say why it cannot be fitted."""
+    if not isinstance(response, str):
+        raise TypeError(f"response takes the name of one variable: one of {lattice.variables}")
+    linear, smooth = term_names(linear, "linear"), term_names(smooth, "smooth")
+    fields = {name: lattice[name].to_numpy() for name in (response, *linear, *smooth)}
+    _check_roles(fields, response, linear, smooth)
+
+    used = np.ones(lattice.shape, dtype=bool)
+    for values in fields.values():
+        used &= ~pd.isna(values)
+    n_sites = int(np.count_nonzero(used))
+    levels = {
+        name: tuple(sorted(set(map(str, fields[name][used]))))
+        for name in linear
+        if fields[name].dtype.kind == "O"
+    }
+    columns = tuple(
+        column
+        for name in linear
+        for column in ([f"{name}[{v}]" for v in levels[name][1:]] if name in levels else [name])
+    )
+    require_enough(n_sites, len(columns), len(smooth), f"have all of {quoted(fields)}")
+    for name, found in levels.items():
+        if not 1 < len(found) <= _MOST_LEVELS:
+            raise ValueError(
+                f"{name!r} has {len(found):,} level(s) at the {n_sites:,} usable sites; "
+                f"a categorical term needs from 2 to {_MOST_LEVELS:,}"
+            )
+
+    rows = np.empty((1 + len(columns) + len(smooth), n_sites))
+    position = 0
+    for name, values in fields.items():
+        for column in encode(name, values[used], levels.get(name)):
+            rows[position] = column
+            position += 1
+    rows.flags.writeable = False
+    y, z, x = rows[0], rows[1 : 1 + len(columns)].T, rows[1 + len(columns) :].T
+    _check_values(lattice, rows, (response, *columns, *smooth))
+    return Design(lattice, response, linear, smooth, columns, levels, used, y, z, x)
+
+
+def encode(name: str, values: NDArray[Any], levels: tuple[str, ...] | None) -> list[NDArray[Any]]:
+    """The columns for one variable: itself, or an indicator of each level but the first."""
+    if levels is None:
+        return [values]
+    text = np.array([str(value) for value in values], dtype=object)
+    if unseen := sorted(set(text) - set(levels)):
+        raise ValueError(f"{name!r} has the level {unseen[0]!r}; the fit knows {quoted(levels)}")
+    return [text == level for level in levels[1:]]
+
+
+def quoted(names: Iterable[str]) -> str:
+    """Names for a message."""
+    return ", ".join(map(repr, names))
+
+
+def require_enough(n_sites: int, q: int, p: int, condition: str) -> None:
+    """Refuse a model with about as many parameters as sites."""
+    needed = max(10, 2 + q + 4 * p)
+    if n_sites < needed:
+        raise ValueError(
+            f"only {n_sites} usable site{'' if n_sites == 1 else 's'} (those that {condition}), "
+            f"and this model needs at least {needed}; use a larger field or fewer terms"
+        )
+
+
+def _check_roles(
+    fields: Mapping[str, NDArray[Any]],
+    response: str,
+    linear: tuple[str, ...],
+    smooth: tuple[str, ...],
+) -> None:
+    terms = linear + smooth
+    if response in terms:
+        raise ValueError(
+            f"the response {response!r} cannot be its own regressor; "
+            "with_neighbour_sums adds its neighbours' values as new variables"
+        )
+    for name in terms:
+        if name in linear and name in smooth:
+            raise ValueError(
+                f"{name!r} is both linear and smooth; a smooth term includes the straight line, "
+                "so keep one of the two"
+            )
+        if terms.count(name) > 1:
+            raise ValueError(f"{name!r} is listed twice; give each term once")
+    for name in (response, *smooth):
+        if fields[name].dtype.kind == "O":
+            raise ValueError(
+                f"{name!r} is categorical, so it can be a linear term but not "
+                + ("the response" if name == response else "a smooth one")
+            )
+
+
+def _check_values(lattice: "Lattice", rows: Floats, names: tuple[str, ...]) -> None:
+    # What is neither constant nor collinear on a few thousand sites is not so on all of them.
+    fault = _fault(lattice, rows[:, :: rows.shape[1] // 4096 + 1], names)
+    if fault and (fault := _fault(lattice, rows, names)):
+        raise ValueError(fault)
+
+
+def _fault(lattice: "Lattice", rows: Floats, names: tuple[str, ...]) -> str | None:
+    where = f"at the {rows.shape[1]:,} usable sites"
+    size = np.abs(rows).max(axis=1)
+    flat = np.ptp(rows, axis=1) <= 1e-14 * size
+    if flat.any():
+        constant = [name for name, is_flat in zip(names, flat, strict=True) if is_flat]
+        return f"{quoted(constant)}: constant {where}, which leaves nothing to fit"
+    for name, largest in zip(names, size, strict=True):
+        if not 1e-60 < largest < 1e60:
+            return f"{name!r} is of size {largest:.0e}, too extreme to multiply safely; rescale it"
+
+    products = gram(centred(rows.T))
+    correlation = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+    for name, row, with_response in zip(names[1:], rows[1:], correlation[0, 1:], strict=True):
+        if abs(with_response) > 1 - 1e-12:
+            recipe = neighbour_recipe(lattice[name]) if name in lattice.variables else None
+            if np.array_equal(row, rows[0]) or (recipe and recipe.source == names[0]):
+                return f"{name!r} repeats the response {names[0]!r}, so it cannot be a regressor"
+    if len(names) > 2:
+        values, vectors = np.linalg.eigh(correlation[1:, 1:])
+        if values[0] < 1e-11:
+            return (
+                f"the terms {quoted(involved(names[1:], vectors[:, 0]))} are collinear {where}: "
+                "one is a linear combination of the others, so drop one"
+            )
+    return None
+
+
+def involved(names: Iterable[str], weights: Floats) -> list[str]:
+    """The names that take part in a linear combination of unit length."""
+    return [name for name, weight in zip(names, weights, strict=True) if abs(weight) > 1e-4]

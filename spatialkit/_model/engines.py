@@ -1,0 +1,103 @@
+"""Choosing an engine by cost, and running it."""
+
+from math import comb
+
+import numpy as np
+
+from spatialkit._model.design import Design, involved, quoted
+from spatialkit._model.settings import Settings
+from spatialkit._numerics.backfitting import Backfit
+from spatialkit._numerics.grid import NODES
+from spatialkit._numerics.marginal import ExactMarginal
+from spatialkit._numerics.marginal_binned import BinnedMarginal
+from spatialkit._numerics.partially_linear import Estimate, Sample, UnidentifiedError, estimate
+from spatialkit._numerics.smoother import Smoother
+from spatialkit._options import choose
+from spatialkit._typing import Floats
+
+ENGINES = ("auto", "exact", "binned")
+
+# The binned engine's grid has a fixed cost. These are the sizes, by p, at which the exact
+# engine's cost has grown to a small multiple of it.
+_EXACT_UP_TO = {1: 600, 2: 450, 3: 420, 4: 420}
+_EXACT_BACKFIT_UP_TO = 600
+_MOST_OPERATIONS = 3e13  # A quarter of an hour or so on a laptop.
+_MOST_NUMBERS = 2**28  # 2 GB.
+
+
+def exact_operations(n: int, p: int) -> float:
+    """Roughly the floating-point operations in one exact marginal integration."""
+    if p == 1:
+        return 400.0 * n**2  # Element-wise work, which is far slower than a matrix product.
+    return 2.0 * p * (comb(p + 2, 2) + p + 1) * float(n) ** 3
+
+
+def choose_engine(engine: str, method: str, design: Design) -> str:
+    """The engine to run; or a refusal, before any work, that names the alternative."""
+    choose("engine", engine, ENGINES)
+    (n, p), q = design.x.shape, len(design.columns)
+    if p == 0:
+        return "exact"
+    if method == "backfit":
+        if engine == "exact" and 400 * n * p > _MOST_NUMBERS:
+            raise ValueError(
+                f"exact backfitting of {n:,} sites would need over 2 GB of memory; "
+                "use engine='binned' (or 'auto')"
+            )
+        return engine if engine != "auto" else "exact" if n <= _EXACT_BACKFIT_UP_TO else "binned"
+
+    if engine == "auto":
+        engine = "binned" if p in NODES and n > _EXACT_UP_TO[p] else "exact"
+    instead = "method='backfit', which bins any number of terms, or make some terms linear"
+    if engine == "binned" and p not in NODES:
+        raise ValueError(
+            f"binned marginal integration takes at most {max(NODES)} smooth terms, not {p}: "
+            f"its grid would not fit in memory; use engine='exact', {instead}"
+        )
+    if engine == "binned" and NODES[p][1] ** p * (q + 1) > _MOST_NUMBERS:
+        raise ValueError(
+            f"binning {q} linear columns on a grid of {p} smooth terms would need over 2 GB of "
+            "memory; use method='backfit'"
+        )
+    if engine == "exact" and exact_operations(n, p) > _MOST_OPERATIONS:
+        raise ValueError(
+            f"the exact engine cannot finish {n:,} sites with {p} smooth term(s) in reasonable "
+            f"time and memory ({exact_operations(n, p):.0e} operations); use "
+            + ("engine='binned' (or 'auto')" if p in NODES else instead)
+        )
+    return engine
+
+
+def run(
+    design: Design,
+    sample: Sample,
+    settings: Settings,
+    bandwidth: Floats,
+    earlier: Estimate | None = None,
+) -> Estimate:
+    """Fit at these bandwidths, on the bins of an `earlier` fit if it has any."""
+    p = len(design.smooth)
+    bandwidths = np.broadcast_to(bandwidth, (p, p))
+    try:
+        if earlier is not None and isinstance(earlier.smoother, BinnedMarginal):
+            return estimate(sample, earlier.smoother.with_bandwidths(bandwidths), earlier.collected)
+        return estimate(sample, _smoother(sample, settings, bandwidths))
+    except UnidentifiedError as error:
+        raise ValueError(
+            f"the linear terms {quoted(involved(design.columns, error.args[0]))} cannot be told "
+            f"apart from the smooth terms {quoted(design.smooth)}, which reproduce them at these "
+            "sites; drop one, or use a wider bandwidth"
+        ) from None
+
+
+def _smoother(sample: Sample, settings: Settings, bandwidths: Floats) -> Smoother:
+    x, kernel, stabilise, kept = sample.x, settings.kernel, settings.stabilise, sample.kept
+    binned = settings.engine == "binned"
+    if settings.method == "backfit" and x.shape[1]:
+        stopping = settings.max_iterations, settings.tolerance
+        return Backfit(x, bandwidths[0], kernel, stabilise, kept, binned, *stopping)
+    if binned:
+        return BinnedMarginal(x, bandwidths, kernel, stabilise, settings.site_weights, kept)
+    return ExactMarginal(
+        x, bandwidths, kernel, stabilise, settings.site_weights, kept, sample.limits
+    )

@@ -1,0 +1,151 @@
+"""Cross-validated bandwidths, and the record of how they were chosen."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from spatialkit._lattice.recipes import neighbour_recipe, stencil
+from spatialkit._model.design import Design
+from spatialkit._model.engines import run
+from spatialkit._model.settings import Settings
+from spatialkit._numerics.cross_validation import cross_validate
+from spatialkit._numerics.least_squares import LinearFit, centred
+from spatialkit._numerics.local_linear import SingularDesignError
+from spatialkit._numerics.partially_linear import Estimate, Sample
+from spatialkit._typing import Floats, Indices
+
+LEAVE_OUT = ("site", "neighbourhood", "neighborhood")
+_WIDEN = 2**0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation:
+    """How the bandwidths were chosen.
+
+    Attributes
+    ----------
+    leave_out
+        "site" or "neighbourhood".
+    curves
+        For each smooth term, the mean squared prediction error, indexed by bandwidth. It is
+        infinite where, without stabilising, some site could not be predicted.
+    best
+        The bandwidth at the lowest point of each curve.
+    edge
+        For each term, "upper" if that is the widest tried (the term looks linear), "lower" if
+        it is the narrowest, and None otherwise.
+    widening
+        The fit's bandwidths are `best` times this, up to the widest tried. It exceeds 1 when
+        marginal integration, which smooths in all directions at once, does better with more.
+    """
+
+    leave_out: str
+    curves: Mapping[str, pd.Series]
+    best: pd.Series
+    edge: Mapping[str, str | None]
+    widening: float
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """A sentence for each term whose best bandwidth lies at the edge of the search."""
+        meaning = {
+            "upper": "widest tried, at the edge of the search: this looks linear",
+            "lower": "narrowest tried, at the edge of the search: the curve may have finer "
+            "detail, or neighbours may be leaking into each other (try leave_out='neighbourhood')",
+        }
+        return tuple(
+            f"The best bandwidth for {name} is the {meaning[edge]}."
+            for name, edge in self.edge.items()
+            if edge
+        )
+
+    def __repr__(self) -> str:
+        lines = [f"Cross-validation, leaving out each {self.leave_out}"]
+        lines += [f"  {name}: least error at {best:.4g}" for name, best in self.best.items()]
+        if self.widening > 1:
+            lines.append(f"  The fit uses {self.widening:.3g} times these.")
+        return "\n".join([*lines, *(f"  {note}" for note in self.notes)])
+
+
+def neighbourhoods(design: Design) -> Indices:
+    """For each site (columns), itself and the sites to leave out with it; -1 where absent.
+
+    Those are the sites whose regressors hold its response and the sites in its own regressors;
+    or its eight nearest, if no regressor is a neighbour of the response.
+    """
+    recipes = (neighbour_recipe(design.lattice[name]) for name in design.linear + design.smooth)
+    offsets = [o for r in recipes if r and r.source == design.response for o in r.offsets]
+    both_ways = {(s * i, s * j) for i, j in offsets or stencil("queen") for s in (1, -1)}
+    margin = max(abs(step) for offset in both_ways for step in offset)
+    number = np.full(design.used.shape, -1)
+    number[design.used] = np.arange(len(design.y))
+    number = np.pad(number, margin, constant_values=-1)
+    rows, columns = (index + margin for index in np.nonzero(design.used))
+    return np.array([number[rows + i, columns + j] for i, j in sorted(both_ways | {(0, 0)})])
+
+
+def select_and_fit(
+    design: Design, sample: Sample, settings: Settings, leave_out: str
+) -> tuple[Floats, Estimate, CrossValidation]:
+    """Cross-validate each term, then widen them together while that helps the whole fit."""
+    neighbours = None if leave_out == "site" else neighbourhoods(design)
+    curves = cross_validate(
+        design.y, design.z, sample.x, settings.kernel, settings.stabilise, neighbours
+    )
+    best = np.array([curve.candidates[curve.best] for curve in curves])
+    widest = np.array([curve.candidates[-1] for curve in curves])
+    widening, bandwidth, fit = _widen(design, sample, settings, best, widest)
+    by_name = dict(zip(design.smooth, curves, strict=True))
+    record = CrossValidation(
+        leave_out="site" if leave_out == "site" else "neighbourhood",
+        curves={
+            name: pd.Series(c.scores, pd.Index(c.candidates, name="bandwidth"), name=name)
+            for name, c in by_name.items()
+        },
+        best=pd.Series(best, design.smooth, name="bandwidth"),
+        edge={
+            name: {0: "lower", len(c.scores) - 1: "upper"}.get(c.best)
+            for name, c in by_name.items()
+        },
+        widening=widening,
+    )
+    return bandwidth, fit, record
+
+
+def _widen(
+    design: Design, sample: Sample, settings: Settings, best: Floats, widest: Floats
+) -> tuple[float, Floats, Estimate]:
+    """Step up until generalised cross-validation stops improving and beats a straight line."""
+    jointly = settings.method == "marginal" and len(best) > 1
+    linear_error = _linear_error(design, sample) if jointly else np.inf
+    chosen: tuple[float, Floats, Estimate] | None = None
+    least, factor = np.inf, 1.0
+    while True:
+        bandwidth = np.minimum(factor * best, widest)
+        last = bool(np.all(bandwidth >= widest * (1 - 1e-9)))
+        try:
+            fit = run(design, sample, settings, bandwidth, chosen[2] if chosen else None)
+        except SingularDesignError:
+            if last:
+                raise
+        else:
+            residuals = fit.residuals[sample.rows]
+            error = float(residuals @ residuals)
+            score = error / max(1 - fit.n_parameters / len(fit.residuals), 1e-3) ** 2
+            if chosen and score >= least:
+                return chosen
+            # A fit worse than the straight line is never the one to keep, so keep going.
+            chosen, least = (factor, bandwidth, fit), score if error <= linear_error else np.inf
+            if last or not jointly:
+                return chosen
+        factor *= _WIDEN
+
+
+def _linear_error(design: Design, sample: Sample) -> float:
+    """The residual sum of squares of the linear fit."""
+    residuals = sample.detrended[:, 0].copy()
+    if design.columns:
+        LinearFit(centred(sample.detrended[:, 1:])).remove(residuals)
+    return float(residuals[sample.rows] @ residuals[sample.rows])

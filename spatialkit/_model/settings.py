@@ -1,0 +1,145 @@
+"""The options of `fit`, checked and turned into arrays."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from spatialkit._model.design import Design, quoted, require_enough
+from spatialkit._numerics.kernels import Kernel
+from spatialkit._options import choose, positive_number
+from spatialkit._typing import Floats
+
+Bandwidth: TypeAlias = str | ArrayLike | Mapping[str, float] | pd.Series | pd.DataFrame
+WeightFunction: TypeAlias = Callable[[Floats], ArrayLike]
+Weights: TypeAlias = WeightFunction | Mapping[str, WeightFunction] | None
+Interval: TypeAlias = float | Sequence[float]
+Trim: TypeAlias = Interval | Mapping[str, Interval] | None
+
+MAX_ITERATIONS = 500
+TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to smooth, bandwidths apart. `engine` is the one that runs, never "auto"."""
+
+    method: str
+    kernel: Kernel
+    stabilise: bool
+    engine: str
+    site_weights: list[Floats] | None
+    max_iterations: int
+    tolerance: float
+
+
+def wants_cross_validation(bandwidth: Bandwidth) -> bool:
+    """Whether `bandwidth` is "cv". Any other text is an error."""
+    if isinstance(bandwidth, str) and bandwidth != "cv":
+        raise ValueError(
+            f"unknown bandwidth {bandwidth!r}; valid choices are 'cv', a positive number, "
+            "one for each smooth term, or a p × p array"
+        )
+    return isinstance(bandwidth, str)
+
+
+def _by_term(given: Mapping[Any, Any], smooth: tuple[str, ...]) -> list[Any]:
+    for name in given:
+        choose("smooth term in bandwidth", name, smooth)
+    if absent := [name for name in smooth if name not in given]:
+        raise ValueError(f"bandwidth has no entry for {quoted(absent)}; give one for each term")
+    return [given[name] for name in smooth]
+
+
+def parse_bandwidth(bandwidth: Bandwidth, design: Design) -> Floats:
+    """One bandwidth for each smooth term, or a p × p array whose row k serves component k."""
+    smooth, p = design.smooth, len(design.smooth)
+    given: Any = bandwidth
+    if isinstance(given, pd.DataFrame):
+        given = [_by_term(row, smooth) for row in _by_term(given.to_dict("index"), smooth)]
+    elif isinstance(given, Mapping | pd.Series):
+        given = _by_term(dict(given), smooth)
+    entries = np.array(given, dtype=object)
+    if p == 0 and entries.size:
+        raise ValueError("bandwidth has no effect on a model with no smooth term; leave it out")
+    if entries.shape not in {(), (p,), (p, p)}:
+        raise ValueError(
+            f"bandwidth has the shape {entries.shape}; for the smooth terms {quoted(smooth)} "
+            f"give 'cv', one number, a list of {p}, or a {p} × {p} array"
+        )
+    try:
+        values = np.array([positive_number("bandwidth", entry) for entry in entries.flat])
+    except ValueError as error:
+        raise ValueError(f"{error}; or use 'cv' to choose it by cross-validation") from None
+    values = values.reshape(entries.shape) if entries.ndim else np.repeat(values, p)
+    if np.any(values < 1e-30 * np.ptp(design.x, axis=0)):
+        raise ValueError(f"bandwidth {values.min():g} is too small to compute with; try 'cv'")
+    return values
+
+
+def parse_trim(trim: Trim, design: Design) -> Floats | None:
+    """The interval [-L, L] for each smooth term, shape (p, 2)."""
+    if trim is None:
+        return None
+    given = trim if isinstance(trim, Mapping) else dict.fromkeys(design.smooth, trim)
+    intervals = np.tile([-np.inf, np.inf], (len(design.smooth), 1))
+    for name, interval in given.items():
+        k = design.smooth.index(choose("smooth term in trim", name, design.smooth))
+        intervals[k] = _interval(interval, design.x[:, k])
+    kept = ((design.x >= intervals[:, 0]) & (design.x <= intervals[:, 1])).all(axis=1)
+    require_enough(int(kept.sum()), len(design.columns), len(design.smooth), "survive the trim")
+    for name, column in zip(design.smooth, design.x.T, strict=True):
+        if np.ptp(column[kept]) == 0:
+            raise ValueError(f"the trim leaves a single value of {name!r}; widen it")
+    return intervals
+
+
+def _interval(interval: Any, x: Floats) -> tuple[float, float]:
+    if isinstance(interval, Real) and 0 <= float(interval) < 0.5:
+        low, high = np.quantile(x, [float(interval), 1 - float(interval)])
+        # Values that tie with a quantile, but for rounding, stay in together.
+        slack = 1e-7 * (high - low)
+        return low - slack, high + slack
+    ends = np.array(interval, dtype=object)
+    if ends.shape == (2,) and all(isinstance(end, Real) for end in ends) and ends[0] < ends[1]:
+        return float(ends[0]), float(ends[1])
+    raise ValueError(
+        f"trim must be the share to cut from each tail (below 0.5), an interval (low, high), "
+        f"or a dict of those by smooth term, not {interval!r}"
+    )
+
+
+def parse_weights(weights: Weights, design: Design) -> list[Floats] | None:
+    """w(-k) at the sites for each component, scaled to sum to one."""
+    if weights is None:
+        return None
+    if len(design.smooth) < 2:
+        raise ValueError(
+            "weights say how to average over the other smooth terms, so they need at least two"
+        )
+    given = weights if isinstance(weights, Mapping) else dict.fromkeys(design.smooth, weights)
+    n_sites = len(design.y)
+    result = [np.full(n_sites, 1 / n_sites)] * len(design.smooth)
+    for name, function in given.items():
+        k = design.smooth.index(choose("smooth term in weights", name, design.smooth))
+        if not callable(function):
+            raise TypeError(
+                "weights must be a function of the other smooth terms' values, an array with a "
+                "row for each site; or a dict of such functions by smooth term"
+            )
+        values = np.asarray(function(np.delete(design.x, k, axis=1)), dtype=float)
+        if values.shape not in {(n_sites,), (n_sites, 1)}:
+            raise ValueError(
+                f"the weight function for {name!r} returned the shape {values.shape}; "
+                f"it must return one weight for each of the {n_sites} sites"
+            )
+        if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+            raise ValueError(
+                f"the weights for {name!r} must be finite and not negative, and not all zero"
+            )
+        result[k] = values.ravel() / values.sum()
+    return result

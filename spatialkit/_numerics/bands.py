@@ -1,0 +1,169 @@
+"""The uncertainty of a component, counting dependence between sites.
+
+Theorem 3.2's variance has no cross terms, which vanish only in the limit. But the estimate at a
+point is exactly Σ W_j Y_j, so its variance is that of Σ W_j ε_j, and the lag window that serves
+for β estimates it from weight × residual. W here includes centring and the estimation of β.
+"""
+
+from dataclasses import dataclass
+from math import erfc, exp, pi, sqrt
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spatialkit._numerics.binning import chunks
+from spatialkit._numerics.covariance import Window
+from spatialkit._numerics.lag_window import (
+    lag_window_sum,
+    nearest_shortfall,
+    small_sample_factor,
+)
+from spatialkit._numerics.partially_linear import Estimate
+from spatialkit._numerics.smoother import BLOCK
+from spatialkit._progress import track
+from spatialkit._typing import Floats, Mask
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+# On larger lattices the default window's boxes are laid side by side instead of at every site.
+# That has the same expectation, and there are enough boxes for the extra noise not to matter.
+_TILE_ABOVE = 100_000
+# Where a few sites carry the estimate, their own residuals say little about its variance. The
+# default adds this many sites of average variance at the heaviest weight.
+_EXTRA_SITES = 2
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """At each point, the variance and the estimated bias; and the correlation with the next."""
+
+    variance: Floats
+    bias: Floats
+    correlation: Floats
+
+
+class Bands:
+    """What all the components of one fit share, for one lag window."""
+
+    def __init__(self, fit: Estimate, used: Mask, window: Window) -> None:
+        self.fit, self.window = fit, window
+        sample, smoother = fit.sample, fit.smoother
+        self.tiled = window.corrected and used.size > _TILE_ABOVE
+        tile = [lag + 1 if self.tiled else 1 for lag in window.lags]
+        self.shape = [-(-side // size) for side, size in zip(used.shape, tile, strict=True)]
+        rows, columns = np.divmod(np.flatnonzero(used), used.shape[1])
+        self.tile_of_site = rows // tile[0] * self.shape[1] + columns // tile[1]
+        del rows, columns
+
+        # The weights are the smoother's own plus multiples of these few columns.
+        ones = np.ones((len(sample.x), 1))
+        self.collected_trend = np.hstack([smoother.collect(ones), smoother.collect(sample.x)])
+        kept = 1.0 if sample.kept is None else sample.kept
+        self.column_scores = np.array(
+            [self._tile_sums(column) for column in (ones[:, 0], *sample.x.T)]
+            + [self._tile_sums(column * kept) for column in fit.z_star.T]
+        )
+        self.source_scores = self._source_scores()
+
+        curves = sum((fit.component_at_sites(k) for k in range(sample.x.shape[1])), 0 * ones[:, 0])
+        self.curve_slopes = sample.trend.remove(curves)
+        self.collected_curves = smoother.collect(curves[:, None])[:, 0]
+
+    def _tile_sums(self, weights: Floats) -> Floats:
+        size = self.shape[0] * self.shape[1]
+        return np.bincount(self.tile_of_site, weights * self.fit.residuals, size).astype(float)
+
+    def _source_scores(self) -> "list[tuple[int, csr_array]]":
+        """For runs of sites: the first tile touched, and Σ residual × share by tile and source."""
+        from scipy.sparse import csr_array
+
+        pieces = []
+        for part in chunks(len(self.tile_of_site), BLOCK >> len(self.fit.tables)):
+            tiles = self.tile_of_site[part]
+            first = int(tiles.min())
+            gather = csr_array((self.fit.residuals[part], (tiles - first, np.arange(len(tiles)))))
+            pieces.append((first, gather @ self.fit.smoother.sharing(part)))
+        return pieces
+
+    def at(self, k: int, points: Floats) -> Uncertainty:
+        """The uncertainty of component k at points in the data's own units."""
+        points = points - self.fit.sample.x_mean[k]
+        mean_weights = self.fit.smoother.mean_weights(k)
+        variance, bias = np.empty(len(points)), np.empty(len(points))
+        correlation = np.ones(len(points))
+        largest = max(self.fit.smoother.n_sources, self.column_scores.shape[1])
+        blocks = list(chunks(len(points), min(max(2 * BLOCK // largest, 1), 128)))
+        for block in track(blocks, total=len(blocks), description="Bands"):
+            part = slice(block.start, block.stop + 1)  # Overlap, for the correlation.
+            result = self._block(k, points[part], mean_weights)
+            variance[part], bias[part] = result.variance, result.bias
+            correlation[block.start : block.start + len(result.correlation)] = result.correlation
+        return Uncertainty(variance, bias, correlation[:-1])
+
+    def _block(self, k: int, points: Floats, mean_weights: Floats) -> Uncertainty:
+        fit, sample = self.fit, self.fit.sample
+        inside = np.clip(points, *sample.limits[k])
+        weights = fit.smoother.weights(k, inside) - mean_weights
+        from_centre = points - sample.x[sample.rows, k].mean()
+        projections = weights @ fit.collected + np.outer(from_centre, sample.slopes[k])
+
+        # The smoother sees residuals from the linear fit, whose own slope is then added back.
+        seen = weights @ self.collected_trend
+        slope = -seen[:, 1:]
+        slope[:, k] += from_centre
+        multiples = np.hstack(
+            [
+                -seen[:, :1] / len(sample.x),
+                slope @ sample.trend.inverse,
+                -projections[:, 1:] @ fit.bread,
+            ]
+        )
+        scores = multiples @ self.column_scores
+        transposed = np.ascontiguousarray(weights.T)
+        for first, piece in self.source_scores:
+            scores[:, first : first + piece.shape[0]] += (piece @ transposed).T
+
+        # Smoothing the fitted curves again flattens them by about as much as the truth was.
+        again = weights @ self.collected_curves + from_centre * self.curve_slopes[k]
+        bias = again - projections @ np.r_[1.0, -fit.coef]
+        variance, correlation = self._variance(scores.reshape(-1, *self.shape), weights)
+        return Uncertainty(variance, bias, correlation)
+
+    def _variance(self, scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        window, fit = self.window, self.fit
+        covariance = lag_window_sum(scores, (0, 0) if self.tiled else window.lags, window.shape)
+        variance = np.diag(covariance).copy()
+        scale = np.sqrt(np.abs(variance[:-1] * variance[1:]))
+        correlation = np.divide(
+            np.diag(covariance, 1), scale, out=np.ones_like(scale), where=scale > 0
+        )
+        if window.corrected:
+            if not self.tiled:
+                variance += np.maximum(np.diag(nearest_shortfall(scores, window.lags)), 0.0)
+            occupied = np.minimum(self.collected_trend[:, 0], 1.0)
+            heaviest = np.max(weights * weights * occupied, axis=1)
+            variance += _EXTRA_SITES * heaviest * np.mean(fit.residuals[fit.sample.rows] ** 2)
+            variance *= small_sample_factor(len(fit.residuals), fit.n_parameters, window.lags)
+        return variance, np.clip(correlation, -1.0, 1.0)
+
+
+def pointwise_multiplier(confidence_level: float) -> float:
+    """How many standard errors make a two-sided normal interval."""
+    return NormalDist().inv_cdf((1 + confidence_level) / 2)
+
+
+def simultaneous_multiplier(correlation: Floats, confidence_level: float) -> float:
+    """How many standard errors cover a whole curve: the tube formula of Hotelling and Naiman.
+
+    A smooth Gaussian curve leaves ±c with probability at most 2(1 - Φ(c)) + L exp(-c²/2) / π,
+    where L adds up the angles between the standardised errors at successive points.
+    """
+    length = float(np.arccos(correlation).sum())
+    low, high = 0.0, 40.0
+    for _ in range(60):
+        c = (low + high) / 2
+        too_narrow = erfc(c / sqrt(2)) + length * exp(-c * c / 2) / pi > 1 - confidence_level
+        low, high = (c, high) if too_narrow else (low, c)
+    return high
