@@ -1,0 +1,1 @@
+"""Fields drawn from known models, each carrying its truth."""
