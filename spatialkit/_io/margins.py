@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialkit._io.cells import Cells
-from spatialkit._io.numbers import is_word, readings
+from spatialkit._io.numbers import is_missing, is_word, readings
 from spatialkit._io.options import Options
 from spatialkit._lattice.axes import label_numbers, regular_axis
 from spatialkit._typing import Floats
@@ -12,29 +12,22 @@ from spatialkit._typing import Floats
 def find_labels(cells: Cells, options: Options) -> tuple[bool, bool]:
     """Return whether there are column labels and row labels, or ask if it is in doubt."""
     texts, header, index = cells.texts, options.header, options.index
-    top, side, corner = texts[0, 1:], texts[1:, 0], texts[0, 0]
-    named_corner = is_word(corner, options.missing_words)
-    if header is None and len(texts) > 1 and _are_words(top if len(top) else texts[0], options):
+    top, side, corner = texts[0, 1:], texts[1:, 0], texts[0, :1]
+    if header is None and len(side) and _are_words(top if len(top) else corner, options):
         header = True
-    if index is None and len(top) and _are_words(side if len(side) else texts[0, :1], options):
+    if index is None and len(top) and _are_words(side if len(side) else corner, options):
         index = True
-    # A corner such as "V1" or "R1" belongs to one run of labels; any other word heads both.
-    in_top, in_side = (label_numbers(line) is not None for line in (texts[0], texts[:, 0]))
-    if named_corner and len(top) and len(side):
+    has_corner = len(top) > 0 and len(side) > 0
+    if has_corner and _are_words(corner, options):
+        # A corner such as "V1" or "R1" belongs to one run of labels; any other word heads both.
+        in_top, in_side = (label_numbers(line) is not None for line in (texts[0], texts[:, 0]))
         if header is None and not in_side and could_be_labels(top, options):
             header = True
         if index is None and not in_top and header and could_be_labels(side, options):
             index = True
-    if not named_corner and np.isnan(_numbers(texts[0, :1])[0]) and len(top) and len(side):
-        if header is not False and index is not False:
-            across = header or _is_spaced(_numbers(top), sure=False)
-            down = index or _is_spaced(_numbers(side), sure=False)
-            if (across and down) or (header and could_be_labels(side, options)):
-                return True, True
-            if (across and could_be_labels(side, options) and len(top) > 2) or (
-                down and could_be_labels(top, options) and len(side) > 2
-            ):
-                raise _doubt("first line and first column", "header=True, index=True")
+    open_corner = has_corner and is_missing(corner[0]) and False not in (header, index)
+    if open_corner and _heads_labels(texts, bool(header), bool(index), options):
+        return True, True
 
     if header is None and index is None and _is_plane(texts):
         return False, False
@@ -46,11 +39,22 @@ def find_labels(cells: Cells, options: Options) -> tuple[bool, bool]:
 
 
 def could_be_labels(texts: np.ndarray, options: Options) -> bool:
-    """Say whether cells are all words, or numbers that are in order or evenly spaced."""
+    """Say whether cells are words, or numbers that are in order or evenly spaced."""
     numbers = _numbers(texts)
-    steps = np.diff(numbers)
-    in_order = np.isfinite(numbers).all() and ((steps > 0).all() or (steps < 0).all())
-    return _are_words(texts, options) or bool(in_order) or _is_spaced(numbers, sure=False)
+    return _are_words(texts, options) or _in_order(numbers) or _is_spaced(numbers, sure=False)
+
+
+def _heads_labels(texts: np.ndarray, header: bool, index: bool, options: Options) -> bool:
+    """Say whether an empty corner lies between two runs of labels, or is just a missing plot."""
+    top, side = _numbers(texts[0, 1:]), _numbers(texts[1:, 0])
+    across = header or _is_spaced(top, sure=False) or _mostly_counts(top)
+    down = index or _is_spaced(side, sure=False) or _mostly_counts(side)
+    if (across and down) or (header and could_be_labels(texts[1:, 0], options)):
+        return True
+    uneven = min(len(top), len(side)) > 3 and _in_order(top) and _in_order(side)
+    if _suggests_labels(top) or _suggests_labels(side) or uneven:
+        raise _doubt("first line and first column", "header=True, index=True")
+    return False
 
 
 def _judge(texts: np.ndarray, what: str, option: str, corner_in_doubt: bool) -> bool:
@@ -58,11 +62,11 @@ def _judge(texts: np.ndarray, what: str, option: str, corner_in_doubt: bool) -> 
     if len(texts) < 2:
         return False
     first = _numbers(texts[0])
-    if corner_in_doubt and _is_spaced(first[1:]) and _is_spaced(_numbers(texts[1:, 0])):
+    if corner_in_doubt and _suggests_labels(first[1:]) and _suggests_labels(_numbers(texts[1:, 0])):
         first = first[1:]  # a number in the corner, between two runs of labels
-    if not _is_spaced(first):
+    if not _suggests_labels(first):
         return False
-    rest = _numbers(texts[1:4, -len(first) :].ravel()).reshape(-1, len(first))
+    rest = _numbers(texts[1:4, -len(first) :])
     counting = first.min() in (0, 1) and (np.diff(np.sort(first)) == 1).all()
     present = rest[np.isfinite(rest)]
     unlike = (present % 1 != 0).any() or (present > 2 * first.max()).all() or len(first) >= 8
@@ -79,14 +83,30 @@ def _doubt(what: str, setting: str) -> ValueError:
 
 
 def _numbers(texts: np.ndarray) -> Floats:
-    pairs = np.array([readings(text) for text in texts]).reshape(-1, 2)
-    values = np.fmin(np.abs(pairs[:, 0]), np.abs(pairs[:, 1])) * np.sign(np.fmax(*pairs.T))
-    return np.where(np.isfinite(values), values, np.nan)
+    """Read cells roughly: a doubtful mark counts as decimal, and anything else as NaN."""
+    point, comma = np.array([readings(text) for text in texts.ravel()]).reshape(-1, 2).T
+    values = np.where(np.isnan(point) | (np.abs(comma) < np.abs(point)), comma, point)
+    return np.where(np.abs(values) < 1e100, values, np.nan).reshape(texts.shape)
 
 
 def _are_words(texts: np.ndarray, options: Options) -> bool:
-    words = {text for text in texts if is_word(text, options.missing_words)}
-    return len(words) > len(texts) / 2
+    return len({text for text in texts if is_word(text, options.missing_words)}) > len(texts) / 2
+
+
+def _in_order(numbers: Floats) -> bool:
+    steps = np.diff(numbers)
+    return bool(np.isfinite(numbers).all() and ((steps > 0).all() or (steps < 0).all()))
+
+
+def _mostly_counts(numbers: Floats) -> bool:
+    """Say whether numbers go up or down in ones, but for a slip or a line of totals."""
+    steps = np.diff(numbers)
+    ones = max((steps == 1).sum(), (steps == -1).sum())
+    return bool(ones >= max(4, 0.6 * len(steps)))
+
+
+def _suggests_labels(numbers: Floats) -> bool:
+    return _is_spaced(numbers) or _mostly_counts(numbers)
 
 
 def _is_spaced(numbers: Floats, *, sure: bool = True) -> bool:
@@ -95,26 +115,18 @@ def _is_spaced(numbers: Floats, *, sure: bool = True) -> bool:
     if not np.isfinite(numbers).all() or len(set(numbers)) < count:
         return False
     if count < 3:
-        return (
-            not sure
-            and count > 0
-            and numbers[0] in (0, 1)
-            and numbers[-1] - numbers[0] == count - 1
-        )
+        return not sure and list(numbers) in ([0], [1], [0, 1], [1, 2], [2, 1])
     try:
-        axis = regular_axis("label", numbers)
+        size = regular_axis("label", numbers).size
     except ValueError:
         return False
-    steps = np.diff(axis.index)
-    in_order = (steps > 0).all() or (steps < 0).all()
-    needed = (3 if in_order else 7) + 2 * (axis.size > count)
-    return axis.size <= 1.5 * count and (count >= needed or not sure)
+    needed = (3 if _in_order(numbers) else 7) + 2 * (size > count)
+    return size <= 1.5 * count and (count >= needed or not sure)
 
 
 def _is_plane(texts: np.ndarray) -> bool:
-    """Say whether the corner continues the data, as in 1 2 3 above 4 5 6."""
-    corner = texts[:4, :4]
-    values = _numbers(corner.ravel()).reshape(corner.shape)
+    """Say whether the first line and column just continue the data, as in 1 2 3 above 4 5 6."""
+    values = _numbers(texts[:4, :4])
     twist = np.diff(np.diff(values, axis=0), axis=1)
     bends = [twist, np.diff(values, 2, axis=0), np.diff(values, 2, axis=1)]
-    return not any((np.abs(bend) > 1e-9).any() for bend in bends) and bool(np.isfinite(twist).any())
+    return bool(np.isfinite(twist).any()) and not any((np.abs(b) > 1e-9).any() for b in bends)

@@ -107,7 +107,7 @@ def _one_layer(dataset: xr.Dataset, select: Mapping[str, Any]) -> xr.Dataset:
     for name, array in dataset.data_vars.items():
         layers = [dim for dim in array.dims if dim not in dims and array.sizes[dim] > 1]
         if layers and set(dims) <= set(array.dims):
-            choice = {dim: _layer_labels(dataset, str(dim))[0] for dim in layers}
+            choice = {str(dim): _layer_labels(dataset, str(dim))[0] for dim in layers}
             raise ValueError(
                 f"{name!r} has {array.sizes[layers[0]]} layers along {layers[0]!r}; "
                 f"choose one, as in select={ {**select, **choice}!r}"
@@ -145,7 +145,10 @@ def _encode(lattice: Lattice) -> xr.Dataset:
             values, extra["integer"] = values.astype(np.float64), True
         dims = [stored_as[str(dim)] for dim in dataset[name].dims]
         variables[stored] = (dims, values, _encode_attrs(dataset[name].attrs, extra))
-    return xr.Dataset(variables, attrs=_encode_attrs(dataset.attrs, {}))
+    # SciPy writes text variables, which have a third dimension, ahead of the others.
+    reordered = any(array.dtype.kind == "O" for array in dataset.data_vars.values())
+    extra = {"order": [stored_as[name] for name in lattice.variables]} if reordered else {}
+    return xr.Dataset(variables, attrs=_encode_attrs(dataset.attrs, extra))
 
 
 def _encode_attrs(attrs: Mapping[Any, Any], extra: dict[str, Any]) -> dict[str, Any]:
@@ -180,7 +183,9 @@ def _for_json(value: Any) -> Any:
 
 def _decode(dataset: xr.Dataset) -> xr.Dataset:
     names = {}
-    _unpack(dataset.attrs)
+    order = _unpack(dataset.attrs).get("order", [])
+    if set(order) == set(dataset.data_vars):
+        dataset = dataset[order]
     for stored, variable in list(dataset.variables.items()):
         extra = _unpack(variable.attrs)
         if extra.get("integer"):

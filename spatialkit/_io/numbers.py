@@ -58,6 +58,12 @@ def is_word(text: str, words: Collection[str] = ()) -> bool:
     return not is_missing(text, words) and not is_number(text)
 
 
+def whole_if_possible(values: Floats) -> np.ndarray:
+    """Return labels as integers if they all are."""
+    whole = (np.abs(values) < 2**53).all() and (values == np.rint(values)).all()
+    return values.astype(np.int64) if whole else values
+
+
 @dataclass(frozen=True)
 class Parsed:
     """A column or block of cells, with each distinct one read under both decimal marks."""

@@ -38,6 +38,8 @@ class Options:
         for option, valid in choices.items():
             if getattr(self, option) is not None:
                 choose(option, getattr(self, option), valid)
+        if self.name is not None and not (isinstance(self.name, str) and self.name):
+            raise ValueError(f"name must be a non-empty string, not {self.name!r}")
         if self.index is not None:
             flag("index", self.index)
         if self.skip is not None:

@@ -80,7 +80,7 @@ def _bands(raster: Any, options: Options) -> dict[str, int]:
         choose("select= key", key, ["band"])
         bands = [int(choose("band", str(wanted), map(str, bands)))]
     if len(bands) == 1:
-        return {"y" if options.name is None else options.name: bands[0]}
+        return {options.name or "y": bands[0]}
     if options.name is not None:
         raise ValueError(f"name= labels one of {len(bands)} bands; add select={{'band': 1}}")
     names = [raster.descriptions[band - 1] for band in bands]

@@ -1,93 +1,58 @@
-"""Decide whether cells are a long table or a grid, and read the long ones."""
+"""Decide whether cells are a long table or a grid, and find a long table's header."""
 
 import re
-from collections.abc import Collection
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from spatialkit._io import grids
 from spatialkit._io.cells import Cells
-from spatialkit._io.numbers import MISSING_LABELS, Parsed, is_missing, is_number, is_word
+from spatialkit._io.grids import read_grid
+from spatialkit._io.numbers import is_missing, is_number, is_word
 from spatialkit._io.options import Options
+from spatialkit._io.records import read_records
 from spatialkit._lattice import compass
-from spatialkit._lattice.axes import label_numbers
-from spatialkit._lattice.frames import find_positions
 from spatialkit._lattice.lattice import Lattice
-from spatialkit._options import choose
-from spatialkit._warnings import DataWarning, warn
 
 _HEADER_LINES = 500  # how far down a header is looked for
-_WITH_UNIT = re.compile(r"[$€£]\s*[\d.,]+|\(?-?\d*[.,]\d+\s*[^\d\s.,]*\)?|[\d.,]+\s*[%$€£]")
+_HEADER_CELLS = 200  # and how far along each line
 
 
 def read_table(cells: Cells, options: Options) -> Lattice:
     """Read the cells of a text file or sheet as whichever layout they have."""
-    named = options.row is not None or options.col is not None or options.names is not None
     headless = options.header is False or options.names is not None
-    found = None if headless or options.layout == "grid" else _find_header(cells, options)
-    if options.layout == "grid" or not (named or options.layout == "long" or found is not None):
-        return grids.read_grid(_without_comments(cells), options)
+    header = None if headless or options.layout == "grid" else _find_header(cells, options)
+    clues = (header, options.row, options.col, options.names, options.layout)
+    if options.layout == "grid" or all(clue is None for clue in clues):
+        return read_grid(_without_comments(cells), options)
 
     options.forbid("a long table", "name", "index", "blank")
-    cells = cells if found is not None else _without_comments(cells)
-    cells = cells[cells.filled.any(axis=1) | (found is not None)]
-    if found is None:
-        first = next((i for i in range(len(cells))[:_HEADER_LINES] if _is_record(cells, i)), None)
-        if first is None:
-            raise ValueError("no line holds a record of numbers; check the file, or give sep=")
-        width = int(cells.filled[first:].any(axis=0).nonzero()[0][-1]) + 1
-        if options.header is True or (
-            not headless and first and cells.lengths[first - 1] >= width - 1
-        ):
-            found = max(first - 1, 0)
-        elif options.names is None and width != 3:
-            raise ValueError(
-                f"the table has {width} columns and no header; name them, as in "
-                "header=['row', 'col', 'yield', ...]"
-            )
-        else:
-            return _read_records(cells[first:], options.names or ["row", "col", "y"], options)
-    names = _header_names(cells, found)
-    body = _without_comments(cells[found + 1 :])
-    return _read_records(body, names, options, repeated=cells.texts[found])
+    if header is None:  # no usual names, so the records are found by their shape
+        cells = _without_comments(cells[cells.filled.any(axis=1)])
+        first = _first_record(cells)
+        if headless or (first == 0 and options.header is None):
+            return read_records(cells[first:], options.names or _default_names(cells), options)
+        header = max(first - 1, 0)
+    body = _without_comments(cells[header + 1 :])
+    again = (body.texts == cells.texts[header]).all(axis=1)  # where files were joined
+    body = body[body.filled.any(axis=1) & ~again]
+    return read_records(body, _header_names(cells, header), options)
 
 
 def _without_comments(cells: Cells) -> Cells:
-    first = cells.texts[:, 0]
-    # Spreadsheet errors such as #DIV/0! are values, and must not pass for comments.
-    hashed = [i for i, text in enumerate(first) if text[:1] == "#" and not is_missing(text)]
-    comments = (
-        [
-            i
-            for i in hashed
-            if not re.fullmatch(r"#[A-Z/0]+[!?]|#{4,}|#\d+", first[i]) or cells.filled[i].sum() == 1
-        ]
-        if len(hashed) < 1000
-        else hashed
-    )
-    return cells[np.delete(np.arange(len(cells)), comments)] if comments else cells
-
-
-def _is_record(cells: Cells, row: int) -> bool:
-    """Say whether a row has two numbers, or nearly the width of the last rows and one number."""
-    numbers = sum(map(is_number, cells.texts[row]))
-    return (
-        numbers > 0
-        and cells.lengths[row] >= min(3, cells.lengths[-1])
-        and (
-            (numbers > 1
-            and cells.lengths[row] <= np.median(cells.lengths[row:][:50]))
-            or cells.lengths[row] == np.median(cells.lengths[row:][:50])
+    def is_comment(row: np.ndarray) -> bool:
+        # A spreadsheet's #DIV/0! or ####, and a plot numbered #7, are values.
+        value = is_missing(row[0]) or (
+            re.fullmatch(r"#[A-Z/0]+[!?]|#+|#\d+", row[0]) and any(row[1:])
         )
-    )
+        return not value or (row[0] == "#" and cells.sep == " ")
+
+    hashed = [row for row, text in enumerate(cells.texts[:, 0]) if text[:1] == "#"]
+    comments = [row for row in hashed if is_comment(cells.texts[row])]
+    return cells[np.delete(np.arange(len(cells)), comments)] if comments else cells
 
 
 def _header_names(cells: Cells, row: int) -> list[str]:
     names = [" ".join(text.split()) for text in cells.texts[row, : cells.lengths[row]]]
-    if names[0] == "#" and cells.sep == " ":  # as numpy.savetxt writes it
+    if names[0] == "#" and cells.sep == " " and len(names) > 1:  # as numpy.savetxt writes it
         return names[1:]
     return [names[0].lstrip("# "), *names[1:]]
 
@@ -97,167 +62,39 @@ def _find_header(cells: Cells, options: Options) -> int | None:
     given = {str(name).strip().lower() for name in (options.row, options.col) if name is not None}
     found = None
     for row in range(min(len(cells), _HEADER_LINES)):
-        if found is not None and sum(map(is_number, cells.texts[row])) > 1:
-            if not is_word(cells.texts[row, 0]) or cells.lengths[row] == cells.lengths[found]:
-                break
-        names = [name for name in _header_names(cells, row)[:200] if name and not is_number(name)]
-        if given:
-            matches = given <= {name.lower() for name in names}
-        else:
-            matches = bool(compass.position_candidates(names)) and not grids.is_alphabet(names)
-        if matches and 2 * len(names) >= cells.filled[row, :200].sum():
+        texts = cells.texts[row, :_HEADER_CELLS]
+        numbers = sum(map(is_number, texts))
+        if found is not None and numbers > 1 and _follows(cells, row, found):
+            break
+        if 2 * numbers > np.count_nonzero(texts):
+            continue
+        names = [name for name in _header_names(cells, row) if name]
+        # Among column letters, X and Y name no positions.
+        letters = len(names) > 20 and all(re.fullmatch("[A-Za-z]{1,2}", x) for x in names[1:])
+        usual = not given and not letters and compass.position_candidates(names)
+        if usual or (given and given <= {name.lower() for name in names}):
             found = row
     return found
 
 
-def _read_records(
-    body: Cells, names: list[str], options: Options, repeated: np.ndarray | None = None
-) -> Lattice:
-    keep = body.filled.any(axis=1)
-    if repeated is not None:  # the header again, where files were joined
-        keep &= (body.texts != repeated).any(axis=1)
-    body = body[keep]
-    if len(body) == 0:
-        raise ValueError("the table has a header but no records")
-    names, options = _tidy_names(_with_row_names(body, names), options)
-    dims = find_positions([name for name in names if name], options.row, options.col)
-    if len(names) > body.texts.shape[1]:
-        raise ValueError(f"{len(names)} columns are named, but no line has so many")
-    body = _without_notes(body, [names.index(dim) for dim in dims])
-    _check_lengths(body, names, dims)
-
-    columns: dict[str, Parsed] = {}
-    for number, texts in enumerate(body.texts.T):
-        name = names[number] if number < len(names) else ""
-        if not name or name.lower() == "unnamed: 0":
-            # Nameless and first, it is the line numbering that R and pandas add.
-            if not body.filled[:, number].any() or (number == 0 and len(set(texts)) == len(texts)):
-                continue
-            name = f"column_{number + 1}"
-        if name in columns:
-            raise ValueError(f"more than one column is called {name!r}; rename one")
-        columns[name] = Parsed.of(texts, body.lines, () if name in dims else options.missing_words)
-
-    wanted = [options.text] if isinstance(options.text, str) else options.text or ()
-    labels = {choose("text= column", _match(name, columns), columns) for name in wanted}
-    numeric = [name for name, column in columns.items() if not column.word.any()]
-    marks = {mark for name in numeric if name not in labels for mark in columns[name].marks()}
-    frame = {}
-    for name, column in columns.items():
-        if name in dims:
-            _check_positions(name, column)
-        if name in numeric and name not in labels:
-            values = column.values(options.decimal, body.sep, marks)
-            frame[name] = grids.whole_if_possible(values) if name in dims else values
-        else:
-            if name not in dims and name not in labels:
-                _check_is_text(name, column)
-            frame[name] = _labels(column, options.missing_words, convert=name not in labels)
-    return Lattice.from_frame(
-        pd.DataFrame(frame), *dims, select=options.select, missing=options.missing
-    )
+def _follows(cells: Cells, row: int, header: int) -> bool:
+    """Say whether a line with numbers in it is a record under `header`, and not more title."""
+    return not is_word(cells.texts[row, 0]) or cells.lengths[row] == cells.lengths[header]
 
 
-def _with_row_names(body: Cells, names: list[str]) -> list[str]:
-    """Allow for R's write.table, whose header has no cell above the row names."""
-    longer = body.lengths == len(names) + 1
-    if body.sep is None or not longer.all() or not body.filled[:, len(names)].any():
-        return names
-    return ["", *names] if len(set(body.texts[:, 0])) == len(body) else names
+def _first_record(cells: Cells) -> int:
+    """Return the first line with two numbers, or with one if that is all the records have."""
+    numbers = np.array([sum(map(is_number, row)) for row in cells.texts[:_HEADER_LINES]])
+    if not numbers.any():
+        raise ValueError("no line holds a record of numbers; check the file, or give sep=")
+    return int(np.argmax(numbers >= min(2, np.median(numbers[numbers > 0]))))
 
 
-def _tidy_names(names: list[str], options: Options) -> tuple[list[str], Options]:
-    """Lower the case of the usual position names, and of a header that is all in capitals."""
-    shouted = "".join(names).isupper() and options.names is None
-    usual = [
-        name for pair in compass.position_candidates(names)[:1] for side in pair for name in side
-    ]
-    lowered = [name.lower() if shouted or name in usual else name for name in names]
-    names = lowered if len(set(lowered)) == len(set(names)) else names
-    select = options.select and {_match(key, names): x for key, x in options.select.items()}
-    row, col = (_match(name, names) for name in (options.row, options.col))
-    return names, replace(options, row=row, col=col, select=select)
-
-
-def _match(name: Any, names: Collection[str]) -> Any:
-    alike = [known for known in names if known.lower() == str(name).strip().lower()]
-    return alike[0] if name is not None and name not in names and len(alike) == 1 else name
-
-
-def _without_notes(body: Cells, positions: list[int]) -> Cells:
-    """Leave out a line of units under the header, and notes or totals under the table."""
-    middle = body.texts[len(body) // 2, positions]
-
-    def placed(row: int) -> list[bool]:
-        pairs = zip(body.texts[row, positions], middle, strict=True)
-        return [
-            is_number(text) or (is_word(text) and label_numbers([text, usual]) is not None)
-            for text, usual in pairs
-        ]
-
-    def is_note(row: int) -> bool:
-        prose = is_word(body.texts[row, 0]) and body.lengths[row] != body.lengths[len(body) // 2]
-        return not any(placed(row)) or (prose and not all(placed(row)))
-
-    if not all(placed(len(body) // 2)):
-        return body
-    start = int(not any(placed(0)) and not any(map(is_number, body.texts[0])))
-    stop = len(body)
-    while is_note(stop - 1):
-        stop -= 1
-    counted = [row for row in range(stop, len(body)) if any(map(is_number, body.texts[row]))]
-    # A total is worth a word, since it might be a record that has lost its position.
-    counted = [
-        row for row in counted if not placed(row)[1] and sum(map(is_word, body.texts[row])) < 3
-    ]
-    if counted:
-        warn(f"{body.quote(counted[0])} has no position and is left out", DataWarning)
-    return body[start:stop]
-
-
-def _check_lengths(body: Cells, names: list[str], dims: tuple[str, str]) -> None:
-    if body.sep is None:
-        return
-    wrong = body.filled[:, len(names) :].any(axis=1)
-    # Between spaces an empty cell leaves no trace, so it can be placed only if nothing follows.
-    if body.sep == " " and [name for name in names[:-1] if name not in (*dims, "")]:
-        wrong |= body.lengths < len(names)
-    if wrong.any():
-        row = int(wrong.argmax())
+def _default_names(cells: Cells) -> list[str]:
+    width = int(cells.filled.any(axis=0).sum())
+    if width != 3:
         raise ValueError(
-            f"{body.quote(row)} has {body.lengths[row]} cells, but {len(names)} columns are named. "
-            "Write NA for a missing value, quote any cell that holds the separator (such as a "
-            "decimal comma), or give sep="
+            f"the table has {width} columns and no header; name them, as in "
+            "header=['row', 'col', 'yield', ...]"
         )
-
-
-def _check_positions(name: str, column: Parsed) -> None:
-    odd = ~column.number if column.number.any() else ~column.word
-    if odd.any():
-        text, line = column.example(odd)
-        raise ValueError(
-            f"line {line} has {repr(text) if text else 'nothing'} for its position {name!r}; "
-            "correct or remove it, or name other position columns with row= and col="
-        )
-
-
-def _check_is_text(name: str, column: Parsed) -> None:
-    """Refuse to turn a column of measurements into labels because of a few odd cells."""
-    words = column.distinct[column.word]
-    mostly_numbers = column.number[column.codes].sum() >= column.word[column.codes].sum()
-    with_units = all(_WITH_UNIT.fullmatch(word) for word in words)
-    if mostly_numbers or with_units or column.number.sum() > len(words):
-        text, line = column.example(column.word)
-        raise ValueError(
-            f"{text!r} on line {line} is not a number, in column {name!r}. Correct it; or pass "
-            f"missing={text!r} if it marks a missing plot, or text={name!r} if these are labels"
-        )
-
-
-def _labels(column: Parsed, missing: list[str], *, convert: bool) -> np.ndarray:
-    items: list[Any] = [
-        None if text in MISSING_LABELS or text in missing else text for text in column.distinct
-    ]
-    if convert and all(item is None or item.lower() in ("true", "false") for item in items):
-        items = [item and item.lower() == "true" for item in items]
-    return np.array(items, dtype=object)[column.codes]
+    return ["row", "col", "y"]

@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Any
 
 from spatialkit._io.cells import Cells
 from spatialkit._io.numbers import is_missing, is_number
@@ -20,7 +21,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SEPARATORS = "\t;|, "  # a comma or a space may also lie inside a cell, so they come last
-_SAMPLE_LINES = 300
+_SAMPLE_LINES = 1000
 
 
 def read_cells(content: bytes, options: Options) -> Cells:
@@ -72,10 +73,14 @@ def _decode(content: bytes, encoding: str | None) -> str:
     return text
 
 
-def _rows(lines: Iterable[str], sep: str, skipped: int = 0) -> Iterator[tuple[int, list[str]]]:
+def _reader(lines: Iterable[str], sep: str) -> Any:
     if sep == " ":
         lines = (re.sub(r"[^\S ]", " ", line).strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    return csv.reader(lines, delimiter=sep, skipinitialspace=True)
+
+
+def _rows(lines: Iterable[str], sep: str, skipped: int = 0) -> Iterator[tuple[int, list[str]]]:
+    reader = _reader(lines, sep)
     line = skipped
     try:
         for cells in reader:
@@ -104,11 +109,11 @@ def _holds_records(cell: str, sep: str) -> bool:
 
 def _separator(lines: Iterable[str]) -> str:
     """Return the first separator that cuts most lines into cells holding single numbers."""
-    useful = (line[:2000] for line in lines if re.search(r"\d", line) and line[0] != "#")
-    sample = list(islice(useful, _SAMPLE_LINES))
-    sample = sample[len(sample) // 2 :]  # the later half, clear of any title
+    head = [line[:2000] for line in islice(lines, _SAMPLE_LINES)]
+    sample = [line for line in head if re.search(r"\d", line) and not line.startswith("# ")]
+    sample = sample[len(sample) // 2 :][-50:] or head  # the later lines, clear of any title
     for sep in _SEPARATORS:
-        rows = [next(csv.reader([line], delimiter=sep, skipinitialspace=True)) for line in sample]
+        rows = [next(_reader([line], sep)) for line in sample]
         if 2 * sum(_well_cut([_trimmed(cell) for cell in row]) for row in rows) > len(rows):
             return sep
     # Nothing cuts cleanly. Use what cuts at all, so that the error can name the faulty cell.

@@ -127,7 +127,7 @@ def _from_plain(arrays: Mapping[Any, Any], codes: list[Any]) -> xr.Dataset:
             f"a lattice needs a 2-D array with at least one site, not shape {shape}; use "
             "values.reshape(1, -1) for a line of sites, and read_lattice for a file"
         )
-    check_size(*shape, len(arrays))
+    check_size(shape[0], shape[1], len(arrays))
     return build_dataset(
         {str(key): (clean_values(str(key), values, codes), {}) for key, values in arrays.items()},
         {"row": (np.arange(1, shape[0] + 1), {}), "col": (np.arange(1, shape[1] + 1), {})},

@@ -68,8 +68,10 @@ def regular_axis(name: Hashable, numbers: np.ndarray, *, records: bool = False) 
         raise ValueError(
             f"coordinate {name!r} has missing or infinite values; every site needs one"
         )
+    if np.abs(numbers.astype(np.float64)).max() > 1e18:
+        raise ValueError(f"coordinate {name!r} has a value that is too large; the limit is 1e18")
     codes, found = pd.factorize(numbers.astype(np.float64), sort=True)
-    whole = bool((found == np.rint(found)).all() and np.abs(found).max() < 2**53)
+    whole = bool((found == np.rint(found)).all())
     steps = np.diff(found)
     counted = records and whole and is_counter(name)
     # Rows 1, 2, 9 are counted, with gaps; rows 10, 20, 30 are measured, and adjacent.

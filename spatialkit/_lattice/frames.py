@@ -1,6 +1,6 @@
 """Long tables: one record for each site."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,7 @@ def find_positions(
 ) -> tuple[str, str]:
     """Return the names of the north-south and west-east columns, guessing those not given."""
     if row is None or col is None:
+        usual: Sequence[Hashable] | None
         usual = stored if stored and set(stored) <= set(names) else compass.position_columns(names)
         if usual is None:  # with one of them given, the other may go by any usual name
             usual = [_only(names, ("north", "south"), col), _only(names, ("east",), row)]

@@ -32,6 +32,8 @@ def declared_codes(attrs: Mapping[Any, Any]) -> list[Any]:
 
 def clean_values(name: str, values: Any, codes: list[Any]) -> np.ndarray:
     """Return a private copy of `values`, with NaN wherever they are masked or equal a code."""
+    if isinstance(values, list | tuple):
+        values = np.ma.asarray(values)  # its rows may be masked arrays
     masked = np.ma.getmask(values)
     raw = np.asarray(values)
     if raw.dtype.kind == "b" and not masked.any():

@@ -1,0 +1,173 @@
+"""Read the records of a long table, once its column names are known."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatialkit._io.cells import Cells
+from spatialkit._io.numbers import MISSING_LABELS, Parsed, is_number, is_word, whole_if_possible
+from spatialkit._io.options import Options
+from spatialkit._lattice import compass
+from spatialkit._lattice.axes import label_numbers
+from spatialkit._lattice.frames import find_positions
+from spatialkit._lattice.lattice import Lattice
+from spatialkit._options import choose
+from spatialkit._warnings import DataWarning, warn
+
+_WITH_UNIT = re.compile(r"[$€£]\s*[\d.,]+|\(?-?\d*[.,]\d+\s*[^\d\s.,]*\)?|[\d.,]+\s*[%$€£]")
+
+
+def read_records(body: Cells, names: list[str], options: Options) -> Lattice:
+    """Return the lattice of a table's lines, which hold no header, comment or blank."""
+    if len(body) == 0:
+        raise ValueError("the table has a header but no records")
+    names, options = _tidy_names(_with_row_names(body, names), options)
+    dims = find_positions([name for name in names if name], options.row, options.col)
+    if len(names) > body.texts.shape[1]:
+        raise ValueError(f"{len(names)} columns are named, but no line has so many")
+    body = _without_notes(body, [names.index(dim) for dim in dims])
+    _check_lengths(body, names, dims)
+    columns = {
+        name: Parsed.of(texts, body.lines, () if name in dims else options.missing_words)
+        for name, texts in _named_columns(body, names).items()
+    }
+
+    wanted = [options.text] if isinstance(options.text, str) else options.text or ()
+    labels = {choose("text= column", _match(name, columns), columns) for name in wanted}
+    numeric = {name for name, column in columns.items() if not column.word.any()} - labels
+    marks = {mark for name in numeric for mark in columns[name].marks()}
+    frame = {}
+    for name, column in columns.items():
+        if name in dims:
+            _check_positions(name, column)
+        elif name not in numeric | labels:
+            _check_is_text(name, column)
+        if name in numeric:
+            values = column.values(options.decimal, body.sep, marks)
+            frame[name] = whole_if_possible(values) if name in dims else values
+        else:
+            frame[name] = _labels(column, options.missing_words, convert=name not in labels)
+    table = pd.DataFrame(frame)
+    return Lattice.from_frame(table, *dims, select=options.select, missing=options.missing)
+
+
+def _named_columns(body: Cells, names: list[str]) -> dict[str, np.ndarray]:
+    columns = {}
+    for number, texts in enumerate(body.texts.T):
+        name = names[number] if number < len(names) else ""
+        if not name or name.lower() == "unnamed: 0":
+            # Nameless and first, it is the line numbering that R and pandas add.
+            if not any(texts) or (number == 0 and len(set(texts)) == len(texts)):
+                continue
+            name = f"column_{number + 1}"
+        if name in columns:
+            raise ValueError(f"more than one column is called {name!r}; rename one")
+        columns[name] = texts
+    return columns
+
+
+def _with_row_names(body: Cells, names: list[str]) -> list[str]:
+    """Allow for R's write.table, whose header has no cell above the row names."""
+    longer = body.lengths == len(names) + 1
+    if body.sep is None or not longer.all() or not body.filled[:, len(names)].any():
+        return names
+    return ["", *names] if len(set(body.texts[:, 0])) == len(body) else names
+
+
+def _tidy_names(names: list[str], options: Options) -> tuple[list[str], Options]:
+    """Lower the case of the usual position names, and of a header that is all in capitals."""
+    shouted = "".join(names).isupper() and options.names is None
+    usual = [
+        name for pair in compass.position_candidates(names)[:1] for side in pair for name in side
+    ]
+    lowered = [name.lower() if shouted or name in usual else name for name in names]
+    names = lowered if len(set(lowered)) == len(set(names)) else names
+    select = options.select and {_match(key, names): x for key, x in options.select.items()}
+    row, col = (_match(name, names) for name in (options.row, options.col))
+    return names, replace(options, row=row, col=col, select=select)
+
+
+def _match(name: Any, names: Collection[str]) -> Any:
+    alike = [known for known in names if known.lower() == str(name).strip().lower()]
+    return alike[0] if name is not None and name not in names and len(alike) == 1 else name
+
+
+def _without_notes(body: Cells, positions: list[int]) -> Cells:
+    """Leave out a line of units under the header, and notes or totals under the table."""
+    middle = body.texts[len(body) // 2, positions]
+
+    def placed(row: int) -> list[bool]:
+        pairs = zip(body.texts[row, positions], middle, strict=True)
+        return [
+            is_number(text) or (is_word(text) and label_numbers([text, usual]) is not None)
+            for text, usual in pairs
+        ]
+
+    def is_note(row: int) -> bool:
+        prose = is_word(body.texts[row, 0]) and body.lengths[row] != body.lengths[len(body) // 2]
+        return not any(placed(row)) or (prose and not all(placed(row)))
+
+    if not all(placed(len(body) // 2)):
+        return body
+    start = int(not any(placed(0)) and not any(map(is_number, body.texts[0])))
+    stop = len(body)
+    while is_note(stop - 1):
+        stop -= 1
+    for row in range(stop, len(body)):
+        # Unlike a sentence, a total deserves a word: it might be a record that lost its position.
+        if any(map(is_number, body.texts[row])) and sum(map(is_word, body.texts[row])) < 3:
+            warn(f"{body.quote(row)} has no position and is left out", DataWarning)
+            break
+    return body[start:stop]
+
+
+def _check_lengths(body: Cells, names: list[str], dims: tuple[str, str]) -> None:
+    if body.sep is None:
+        return
+    wrong = body.filled[:, len(names) :].any(axis=1)
+    # Between spaces an empty cell leaves no trace, so it can be placed only if nothing follows.
+    if body.sep == " " and [name for name in names[:-1] if name not in (*dims, "")]:
+        wrong |= body.lengths < len(names)
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"{body.quote(row)} has {body.lengths[row]} cells, but {len(names)} columns are named. "
+            "Write NA for a missing value, quote any cell that holds the separator (such as a "
+            "decimal comma), or give sep="
+        )
+
+
+def _check_positions(name: str, column: Parsed) -> None:
+    odd = ~column.number if column.number.any() else ~column.word
+    if odd.any():
+        text, line = column.example(odd)
+        raise ValueError(
+            f"line {line} has {repr(text) if text else 'nothing'} for its position {name!r}; "
+            "correct or remove it, or name other position columns with row= and col="
+        )
+
+
+def _check_is_text(name: str, column: Parsed) -> None:
+    """Refuse to turn a column of measurements into labels because of a few odd cells."""
+    words = column.distinct[column.word]
+    mostly_numbers = column.number[column.codes].sum() >= column.word[column.codes].sum()
+    with_units = all(_WITH_UNIT.fullmatch(word) for word in words)
+    if mostly_numbers or with_units or column.number.sum() > len(words):
+        text, line = column.example(column.word)
+        raise ValueError(
+            f"{text!r} on line {line} is not a number, in column {name!r}. Correct it; or pass "
+            f"missing={text!r} if it marks a missing plot, or text={name!r} if these are labels"
+        )
+
+
+def _labels(column: Parsed, missing: list[str], *, convert: bool) -> np.ndarray:
+    items: list[Any] = [
+        None if text in MISSING_LABELS or text in missing else text for text in column.distinct
+    ]
+    if convert and all(item is None or item.lower() in ("true", "false") for item in items):
+        items = [item and item.lower() == "true" for item in items]
+    return np.array(items, dtype=object)[column.codes]
