@@ -61,7 +61,7 @@ def component(
         raise ValueError(f"{name!r} is categorical and has no curve; see fit.coef and conf_int()")
     level = probability("confidence_level", confidence_level)
     chosen = lag_window(fit, lags, window)
-    points = default_points(fit, name) if at is None else _points(at)
+    points = default_points(fit, name) if at is None else as_points(at)
     outside = flag_extrapolation(fit, {name: points})
     estimate = curve(fit, name, points)
 
@@ -124,7 +124,8 @@ def _path(fit: "Fit", name: str, points: Floats) -> Floats:
     return np.union1d(np.linspace(low, high, 41), usual[(usual > low) & (usual < high)])
 
 
-def _points(at: ArrayLike) -> Floats:
+def as_points(at: ArrayLike) -> Floats:
+    """The argument `at` as a flat array of finite numbers."""
     points = np.atleast_1d(np.asarray(at))
     if points.dtype.kind not in "biuf" or points.ndim != 1 or not points.size:
         raise ValueError("at must be a number, or a flat list of one or more numbers")

@@ -92,7 +92,7 @@ def fit(
     >>> wheat.fit("grain", linear="grain_ns", smooth="grain_ew", bandwidth=0.4).n_sites
     414
     """
-    options = {
+    options: dict[str, object] = {
         "method": choose("method", method, ("marginal", "backfit")),
         "bandwidth": bandwidth,
         "kernel": get_kernel(kernel).name,

@@ -1,6 +1,6 @@
 """The fitted function at new values of the regressors."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,9 +31,13 @@ def fitted_range(fit: "Fit", name: str) -> tuple[float, float]:
 
 def flag_extrapolation(fit: "Fit", values: Mapping[str, Floats]) -> Mask:
     """Which points lie beyond the fitted range of any of these terms; warn if some do."""
+    return flag_outside((name, points, fitted_range(fit, name)) for name, points in values.items())
+
+
+def flag_outside(terms: Iterable[tuple[str, Floats, tuple[float, float]]]) -> Mask:
+    """The same, given each term's name, points and range."""
     outside, reports = [], []
-    for name, points in values.items():
-        low, high = fitted_range(fit, name)
+    for name, points, (low, high) in terms:
         slack = 1e-9 * (high - low) + 1e-14 * max(abs(low), abs(high))
         outside.append((points < low - slack) | (points > high + slack))
         if count := np.count_nonzero(outside[-1]):

@@ -105,6 +105,8 @@ def _facts(fit: "Fit") -> dict[str, str]:
         facts["Stabilised"] = _stabilised(fit) if fit.stabilise else "no"
     facts["Intercept μ"] = f"{fit.intercept:.5g}"
     facts["Residual variance"] = f"{fit.residual_variance:.4g}"
+    if levels := fit._design.levels:
+        facts["Reference levels"] = ", ".join(f"{name}[{v[0]}]" for name, v in levels.items())
     if fit.linear:
         facts["Standard errors"] = describe(lag_window(fit, None, "bartlett"))
     return facts
@@ -170,5 +172,4 @@ def notes(fit: "Fit") -> tuple[str, ...]:
                     f"The bins for {name} are {cell:.3g} wide, so they smooth more than its "
                     "bandwidth does. method='backfit' has finer bins."
                 )
-    found += [f"{name} is measured from {v[0]!r}." for name, v in fit._design.levels.items()]
     return tuple(found)

@@ -1,0 +1,153 @@
+"""`Lattice.local_linear`: step 1 alone, with no additive structure."""
+
+from collections.abc import Mapping
+from math import prod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from spatialkit._model.components import as_points
+from spatialkit._model.design import Design, Terms, build_design, quoted
+from spatialkit._model.engines import ENGINES
+from spatialkit._model.prediction import flag_outside
+from spatialkit._model.settings import Bandwidth, parse_bandwidth, wants_cross_validation
+from spatialkit._numerics.binning import robust_spread
+from spatialkit._numerics.covariance import on_lattice
+from spatialkit._numerics.cross_validation import candidate_bandwidths
+from spatialkit._numerics.grid import NODES
+from spatialkit._numerics.kernels import Kernel, get_kernel
+from spatialkit._numerics.partially_linear import Sample
+from spatialkit._numerics.surface import (
+    binned_surface,
+    descend,
+    exact_surface,
+    leave_one_out_error,
+)
+from spatialkit._options import choose, flag
+from spatialkit._typing import Floats
+
+if TYPE_CHECKING:
+    from spatialkit._lattice.lattice import Lattice
+
+_EXACT_UP_TO = {1: 800, 2: 1500, 3: 3000, 4: 4000}
+_MOST_PAIRS = 1e10
+_MOST_POINTS = 50_000_000
+_SEARCH_STEPS = 50
+
+
+def local_linear(
+    lattice: "Lattice",
+    response: str,
+    on: Terms,
+    *,
+    bandwidth: Bandwidth = "cv",
+    at: Any = None,
+    kernel: str | Kernel = "gaussian",
+    stabilise: bool = True,
+    engine: str = "auto",
+) -> xr.Dataset:
+    """Estimate E[Y | X = x] and its gradient by local linear smoothing, equation (2.1).
+
+    Parameters
+    ----------
+    response : str
+        The variable Y.
+    on : str or list of str
+        The p regressors X, smoothed jointly.
+    bandwidth : "cv", float, list or dict
+        By default, those with the least leave-one-out error of this surface.
+    at : dict of arrays, DataFrame or array, optional
+        Where to evaluate: the grid of all combinations of a dict's values, the rows of a table,
+        or, for one regressor, an array. By default, at every site.
+    kernel, stabilise, engine
+        As in `fit`.
+
+    Returns
+    -------
+    Dataset
+        `estimate`; `gradient` and `bandwidth`, along a dimension `term`; and `own_weight`, the
+        weight that an observation at each point has in the estimate there. A higher-order kernel
+        fits a local constant, so it gives no gradient.
+    """
+    design = build_design(lattice, response, (), on)
+    if not design.smooth:
+        raise ValueError("on must name at least one regressor")
+    smoothing, stabilise = get_kernel(kernel), flag("stabilise", stabilise)
+    searching = wants_cross_validation(bandwidth)
+    points, dims, coords = _points(design, at)
+    (n, p), sites = design.x.shape, at is None
+    engine = _engine(engine, n, p, len(points) + searching * _SEARCH_STEPS * n)
+    surface = exact_surface if engine == "exact" else binned_surface
+    sample = Sample(design.y, design.z, design.x, None, stabilise or smoothing.order == 2)
+    y, slopes = sample.detrended[:, 0], sample.slopes[:, 0]
+
+    def error(widths: Floats) -> float:
+        return leave_one_out_error(y, surface(sample.x, sample.x, y, widths, smoothing, stabilise))
+
+    if searching:
+        spreads = [robust_spread(np.sort(column)) for column in sample.x.T]
+        widths = descend(error, [candidate_bandwidths(s, n, smoothing) for s in spreads])
+    elif (widths := parse_bandwidth(bandwidth, design)).ndim != 1:
+        raise ValueError("a surface has one bandwidth for each regressor, not a p × p array")
+
+    ranges = zip(design.x.min(axis=0), design.x.max(axis=0), strict=True)
+    flag_outside(zip(design.smooth, points.T, ranges, strict=True))
+    points = points - sample.x_mean
+    inside = np.clip(points, sample.limits[:, 0], sample.limits[:, 1])
+    result = surface(inside, sample.x, y, widths, smoothing, stabilise)
+    if n_singular := np.count_nonzero(np.isnan(result.values)):
+        raise ValueError(
+            f"bandwidth {widths.tolist()} in {quoted(design.smooth)} leaves {n_singular:,} of "
+            f"{len(points):,} points with too few sites nearby; use a wider one, or stabilise=True"
+        )
+
+    def shaped(values: Floats) -> Floats:
+        if sites:
+            return on_lattice(values, design.used, np.nan)
+        return values.reshape([len(coords[dim]) for dim in dims])
+
+    term = "term_" if "term" in dims else "term"
+    variables = {
+        "estimate": (dims, shaped(sample.means[0] + points @ slopes + result.values)),
+        "own_weight": (dims, shaped(result.own_weight)),
+        "bandwidth": ((term,), widths),
+    }
+    if smoothing.order == 2:
+        gradient = np.array([shaped(column) for column in (slopes + result.gradient).T])
+        variables["gradient"] = ((term, *dims), gradient)
+    attrs = {"kernel": smoothing.name, "engine": engine, "n_sites": n}
+    return xr.Dataset(variables, {**coords, term: list(design.smooth)}, attrs)
+
+
+def _engine(engine: str, n: int, p: int, n_fits: int) -> str:
+    if choose("engine", engine, ENGINES) == "auto":
+        engine = "binned" if p in NODES and n > _EXACT_UP_TO[p] else "exact"
+    if engine == "binned" and p not in NODES:
+        raise ValueError(f"the binned engine takes at most {max(NODES)} regressors, not {p}")
+    if engine == "exact" and n * n_fits > _MOST_PAIRS:
+        raise ValueError(
+            f"the exact engine cannot finish {n_fits:,} local fits to {n:,} sites in reasonable "
+            f"time; use engine='binned' (up to {max(NODES)} regressors), or a fixed bandwidth "
+            "and a few points in at="
+        )
+    return engine
+
+
+def _points(design: Design, at: Any) -> tuple[Floats, tuple[str, ...], dict[Any, Any]]:
+    """The evaluation points as rows, and the dimensions and coordinates that label them."""
+    if at is None:
+        return design.x, design.lattice.dims, dict(design.lattice[design.response].coords)
+    names = design.smooth
+    if len(names) == 1 and not isinstance(at, Mapping | pd.DataFrame):
+        at = {names[0]: at}
+    if not isinstance(at, Mapping | pd.DataFrame) or not all(name in at for name in names):
+        raise ValueError(f"at must be a dict or a DataFrame with values for {quoted(names)}")
+    axes = {name: as_points(at[name]) for name in names}
+    if isinstance(at, pd.DataFrame):
+        return np.column_stack(list(axes.values())), ("point",), {"point": at.index.to_numpy()}
+    if (size := prod(map(len, axes.values()))) > _MOST_POINTS:
+        raise ValueError(f"at describes a grid of {size:,} points; for a list, use a DataFrame")
+    grid = np.meshgrid(*axes.values(), indexing="ij")
+    return np.column_stack([axis.ravel() for axis in grid]), names, axes

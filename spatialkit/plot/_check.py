@@ -1,0 +1,109 @@
+"""`Fit.check`: four diagnostic panels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from spatialkit._model.diagnostics import Diagnostics, correlations, diagnose
+from spatialkit._options import flag
+from spatialkit.plot import _style
+from spatialkit.plot._field import field_map
+from spatialkit.plot._fit import scatter
+
+if TYPE_CHECKING:
+    from spatialkit._model.result import Fit
+
+_DIRECTIONS = {
+    "ns": ("N–S", "o"),
+    "ew": ("E–W", "s"),
+    "nw_se": ("NW–SE", "^"),
+    "ne_sw": ("NE–SW", "v"),
+}
+
+
+def check(fit: "Fit", *, ax: Sequence[Axes] | None = None, draw: bool = True) -> Diagnostics:
+    """Draw the diagnostics, and say what to do about each.
+
+    The panels are a map of the residuals, their correlogram by direction, their Q-Q plot, and
+    the two regressors that depend on each other most.
+
+    Parameters
+    ----------
+    ax
+        Four Axes; a new figure by default.
+    draw
+        False gives the findings alone.
+
+    Returns
+    -------
+    Diagnostics
+        Shows as a table of findings and advice, and holds the `axes`.
+    """
+    if not flag("draw", draw) and ax is not None:
+        raise ValueError("ax has no effect with draw=False; leave one out")
+    result = diagnose(fit)
+    if not draw:
+        return result
+    with _style.styled():
+        given = _style.new_figure(2, 2, size=(10.5, 7.6))[1] if ax is None else ax
+        axes = np.ravel(np.array(given, dtype=object))
+        if len(axes) != 4:
+            raise ValueError(f"ax holds {len(axes)} Axes, and check draws four panels")
+        field_map(fit.residuals, ax=axes[0], diverging=True, title="Residuals")
+        _correlogram(axes[1], result.correlogram, fit.n_sites)
+        _quantiles(axes[2], fit)
+        _regressors(axes[3], fit)
+    return replace(result, axes=axes)
+
+
+def _correlogram(ax: Axes, table: pd.DataFrame, n_sites: int) -> None:
+    chance = 2 / np.sqrt(n_sites)
+    ax.axhspan(-chance, chance, color=_style.LIGHT_GREY, alpha=0.6, lw=0, label="chance")
+    for direction, part in table.groupby(level="direction", sort=False):
+        label, marker = _DIRECTIONS[str(direction)]
+        lags = part.index.get_level_values("lag")
+        ax.plot(lags, part["correlation"], marker=marker, lw=1.5, label=label)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.35 * (high - low))  # Room for the legend.
+    ax.set(title="Residual correlogram", xlabel="lag (sites)", ylabel="correlation")
+    ax.legend(ncols=3, loc="upper center", columnspacing=1.0, handlelength=1.4)
+
+
+def _quantiles(ax: Axes, fit: "Fit") -> None:
+    from scipy.special import ndtri
+
+    ordered = np.sort(fit._estimate.residuals[fit._estimate.sample.rows])
+    ranks = np.arange(len(ordered))
+    # Thin the middle of a large sample, and keep its tails whole.
+    ranks = np.unique(np.r_[ranks[:200], ranks[:: len(ranks) // 1000 + 1], ranks[-200:]])
+    normal = ndtri((ranks + 0.5) / len(ordered))
+    ends = normal[[0, -1]]
+    ax.plot(ends, ends * ordered.std(), color=_style.TRUTH, lw=1.2)
+    ax.plot(normal, ordered[ranks], ".", color=_style.ESTIMATE)
+    ax.set(title="Q-Q plot", xlabel="normal quantile")
+    ax.set_ylabel(_style.axis_label(fit.lattice[fit.response], "residual"))
+
+
+def _regressors(ax: Axes, fit: "Fit") -> None:
+    design = fit._design
+    numeric = [name for name in fit.linear if name not in design.levels]
+    names = list(fit.smooth) if len(fit.smooth) > 1 else [*numeric, *fit.smooth]
+    if len(names) < 2:
+        residuals = fit._estimate.residuals
+        scatter(ax, design.y - residuals, residuals)
+        ax.set_title("Residuals against the fit")
+        ax.set_xlabel(_style.axis_label(fit.lattice[fit.response], "fitted value"))
+        ax.set_ylabel(_style.axis_label(fit.lattice[fit.response], "residual"))
+        return
+    matrix = correlations(fit).loc[names, names].to_numpy()
+    first, second = max(
+        zip(*np.triu_indices(len(names), 1), strict=True), key=lambda pair: abs(matrix[pair])
+    )
+    across, up = fit.lattice[names[first]], fit.lattice[names[second]]
+    scatter(ax, across.to_numpy()[design.used], up.to_numpy()[design.used])
+    ax.set_title(f"Regressors: correlation {matrix[first, second]:.2f}")
+    ax.set(xlabel=_style.axis_label(across), ylabel=_style.axis_label(up))

@@ -1,0 +1,154 @@
+"""Figures of a fit: its components, and the criterion that chose their bandwidths."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
+
+from spatialkit._model.design import Terms, term_names
+from spatialkit._options import choose, flag
+from spatialkit._typing import Floats
+from spatialkit.plot import _style
+
+if TYPE_CHECKING:
+    from spatialkit._model.result import Fit
+
+_MOST_POINTS = 4000
+
+
+def some_sites(n_sites: int) -> slice:
+    """Evenly spaced sites, few enough to draw."""
+    # An odd step does not lock on to the same columns of a lattice with a round width.
+    return slice(None, None, (n_sites // _MOST_POINTS) * 2 + 1)
+
+
+def scatter(ax: Axes, x: Floats, y: Floats) -> None:
+    """Faint points behind whatever else is drawn."""
+    part = some_sites(len(x))
+    alpha = 0.5 if len(x) < 1000 else 0.25
+    ax.plot(x[part], y[part], ".", color=_style.DATA, alpha=alpha, markersize=4, zorder=1)
+
+
+@_style.styled()
+def component(
+    fit: "Fit",
+    name: str,
+    *,
+    ax: Axes | None = None,
+    confidence_level: float | None = 0.95,
+    simultaneous: bool = False,
+    partial_residuals: bool = True,
+    rug: bool = True,
+    **line: Any,
+) -> Axes:
+    """Draw one term's function with its band, its partial residuals and a rug.
+
+    Parameters
+    ----------
+    fit, name
+        The fit, and a smooth or numeric linear term.
+    ax
+        Where to draw; a new figure by default.
+    confidence_level, simultaneous
+        The band; see `Fit.component`. A level of None draws none.
+    partial_residuals, rug
+        Whether to draw them. Of a large lattice, a few thousand sites are shown.
+    **line
+        Passed to `Axes.plot` for the curve, such as `color`, `linestyle` and `label`.
+    """
+    if simultaneous and confidence_level is None:
+        raise ValueError("a simultaneous band needs a confidence_level")
+    level = 0.95 if confidence_level is None else confidence_level
+    result = fit.component(name, confidence_level=level, simultaneous=simultaneous)
+    ax = _style.axes_or_new(ax)
+    points = result[next(iter(result["estimate"].dims))].to_numpy()
+    if not {"c", "color"} & set(line):
+        line["color"] = _style.ESTIMATE
+    (drawn,) = ax.plot(points, result["estimate"], **{"zorder": 3, **line})
+    if confidence_level is not None:
+        band = result["lower"], result["upper"]
+        colour = drawn.get_color()
+        ax.fill_between(points, *band, color=colour, alpha=_style.BAND_ALPHA, lw=0, zorder=2)
+
+    heights = fit.partial_residuals(name).to_numpy()
+    x = fit.lattice[name].to_numpy()[~np.isnan(heights)].astype(float)
+    if flag("partial_residuals", partial_residuals):
+        scatter(ax, x, heights[~np.isnan(heights)])
+    if flag("rug", rug):
+        ticks = x[some_sites(len(x))]
+        along_axis = ax.get_xaxis_transform()
+        ax.vlines(ticks, 0, 0.03, transform=along_axis, color=_style.BLACK, alpha=0.3, lw=0.8)
+    ax.set_xlabel(_style.axis_label(fit.lattice[name]))
+    ax.set_ylabel(_style.axis_label(fit.lattice[fit.response], f"effect on {fit.response}"))
+    return ax
+
+
+@_style.styled()
+def components(
+    fit: "Fit", terms: Terms = None, *, ax: Axes | Sequence[Axes] | None = None, **options: Any
+) -> NDArray[Any]:
+    """Draw each smooth component with its band, partial residuals and a rug.
+
+    Parameters
+    ----------
+    terms
+        The terms to draw. By default the smooth ones or, if there are none, the numeric linear.
+    ax
+        One Axes for each term; a new figure by default.
+    **options
+        See `spatialkit.plot.component`.
+
+    Returns
+    -------
+    array of matplotlib.axes.Axes
+    """
+    numeric = tuple(name for name in fit.linear if name not in fit._design.levels)
+    names = term_names(terms, "terms") or fit.smooth or numeric
+    if not names:
+        raise ValueError("this fit has no numeric term to draw; see fit.summary() or fit.check()")
+    for name in names:
+        choose("term", name, fit.smooth + numeric)
+    if ax is None:
+        columns = len(names) if len(names) < 4 else 2 if len(names) == 4 else 3
+        _, axes = _style.new_figure(-(-len(names) // columns), columns, sharey=True)
+        for spare in axes[len(names) :]:
+            spare.remove()
+        axes = axes[: len(names)]
+    elif len(axes := list(np.ravel(np.array(ax, dtype=object)))) != len(names):
+        raise ValueError(f"ax holds {len(axes)} Axes, for {len(names)} terms; give one for each")
+    for name, panel in zip(names, axes, strict=True):
+        component(fit, name, ax=panel, **options)
+        place = panel.get_subplotspec()
+        if ax is None and place and not place.is_first_col():
+            panel.set_ylabel("")
+    return np.array(axes, dtype=object)
+
+
+@_style.styled()
+def cross_validation(fit: "Fit", name: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Draw the cross-validation error against bandwidth, for one smooth term or for all.
+
+    A dot marks the least error.
+    """
+    record = fit.cross_validation
+    if record is None:
+        raise ValueError("this fit did not choose its bandwidths; use fit.refit(bandwidth='cv')")
+    names = fit.smooth if name is None else (choose("smooth term", name, fit.smooth),)
+    ax = _style.axes_or_new(ax)
+    for term in names:
+        curve = record.curves[term]
+        curve = curve[np.isfinite(curve)]
+        (drawn,) = ax.plot(curve.index, curve.to_numpy(), label=_style.plain_text(term))
+        ax.plot(record.best[term], curve.min(), "o", color=drawn.get_color(), markersize=9)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    alone = len(names) == 1
+    ax.set_xlabel(_style.axis_label(fit.lattice[names[0]], "bandwidth") if alone else "bandwidth")
+    ax.set_ylabel("mean squared prediction error")
+    ax.legend()
+    return ax
