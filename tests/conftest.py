@@ -11,6 +11,10 @@ import spatialkit as sk
 matplotlib.use("agg")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-browser", action="store_true", help="run the notebooks without Chromium")
+
+
 @pytest.fixture(scope="session")
 def wheat():
     """Mercer and Hall's wheat, with `grain_ns` and `grain_ew`."""

@@ -1,0 +1,1 @@
+"""The course as files: where its notebooks are, copying them out, and refreshing them."""

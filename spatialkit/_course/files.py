@@ -1,0 +1,47 @@
+"""Find the course's notebooks, and copy them to a student's folder."""
+
+import json
+from pathlib import Path
+
+
+def course_notebooks() -> list[Path]:
+    """The notebooks in order: those in the wheel or, in a checkout, those in notebooks/."""
+    here = Path(__file__).resolve().parent
+    for folder in (here / "notebooks", here.parents[1] / "notebooks"):
+        if found := sorted(folder.glob("[0-9][0-9]_*.ipynb")):
+            return found
+    raise FileNotFoundError("this installation of spatialkit has no notebooks; install it again")
+
+
+def without_solutions(notebook: bytes) -> bytes:
+    """A notebook file's contents, less the cells tagged "solution"."""
+    content = json.loads(notebook)
+    content["cells"] = [
+        cell for cell in content["cells"] if "solution" not in cell["metadata"].get("tags", ())
+    ]
+    return (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode()
+
+
+def copy_course(folder: Path, *, solutions: bool = True) -> dict[Path, bool]:
+    """Copy in the notebooks that `folder` lacks. Returns each path, and whether it is new."""
+    folder.mkdir(parents=True, exist_ok=True)
+    copied = {}
+    for source in course_notebooks():
+        content = source.read_bytes() if solutions else without_solutions(source.read_bytes())
+        target = folder / source.name
+        copied[target] = _write_new(target, content)
+    return copied
+
+
+def _write_new(target: Path, content: bytes) -> bool:
+    try:
+        file = target.open("xb")  # Fails if the file exists, with no gap between test and write.
+    except FileExistsError:
+        return False
+    try:
+        with file:
+            file.write(content)
+    except BaseException:
+        target.unlink()  # Half a notebook would be kept next time, as if it were a student's work.
+        raise
+    return True

@@ -1,0 +1,15 @@
+"""Pictures with controls. Each function returns an `Explorer`; end a notebook cell with it."""
+
+from spatialkit.explore._bandwidth import bandwidth_choice
+from spatialkit.explore._dependence import dependence
+from spatialkit.explore._explorer import Explorer
+from spatialkit.explore._local_line import local_line
+from spatialkit.explore._neighbours import neighbours
+
+__all__ = [
+    "Explorer",
+    "bandwidth_choice",
+    "dependence",
+    "local_line",
+    "neighbours",
+]

@@ -1,0 +1,143 @@
+"""A figure that is drawn once, after which only its moving parts are drawn again."""
+
+from io import BytesIO
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+from PIL import Image
+
+from spatialkit.plot import _style
+
+_DPI = 100
+_Part = TypeVar("_Part", bound=Artist)
+
+
+class Canvas:
+    """An explorer's figure: `size` pixels, with a grid of axes listed flat in `axes`.
+
+    Ticks and text are the slow part of drawing, so everything not marked as `moving` is kept as a
+    background. Changing anything else is safe: matplotlib notes it, and it is drawn afresh.
+    """
+
+    def __init__(
+        self, rows: int = 1, columns: int = 1, *, size: tuple[int, int] = (900, 380), **grid: Any
+    ) -> None:
+        self.size = size
+        with _style.styled():
+            self.figure = Figure((size[0] / _DPI, size[1] / _DPI), dpi=_DPI, facecolor="white")
+            self.figure.set_layout_engine("none")
+            self.axes: list[Axes] = list(
+                self.figure.subplots(rows, columns, squeeze=False, **grid).flat
+            )
+        self._agg = FigureCanvasAgg(self.figure)
+        self._moving: list[Artist] = []
+        self._background: Any = None
+
+    def moving(self, artist: _Part) -> _Part:
+        """Mark an artist as one that updates change, and return it. It is drawn on top."""
+        artist.set_animated(True)
+        self._moving.append(artist)
+        return artist
+
+    def line(self, ax: Axes, *style: str, **options: Any) -> Line2D:
+        """An empty moving line, to be filled by `line.set_data(x, y)`."""
+        return self.moving(ax.plot([], [], *style, **options)[0])
+
+    def band(self, ax: Axes, colour: str = _style.ESTIMATE, **options: Any) -> PolyCollection:
+        """An empty moving band, to be filled by `set_band`."""
+        options = {"alpha": _style.BAND_ALPHA, "linewidth": 0, **options}
+        band = PolyCollection([], facecolor=colour, **options)
+        ax.add_collection(band, autolim=False)
+        return self.moving(band)
+
+    def legend(self, **options: Any) -> None:
+        """One key under all the panels, where no moving part can cover it."""
+        entries = {
+            label: handle
+            for ax in self.axes
+            for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+        }
+        options = {"loc": "outside lower center", "ncols": min(len(entries), 4), **options}
+        self.figure.legend(list(entries.values()), list(entries), **options)
+
+    def lay_out_again(self) -> None:
+        """Fit the panels to their labels at the next drawing; otherwise they never shift."""
+        self._background = None
+
+    def render(self) -> bytes:
+        """The picture as it now stands, as a PNG file's bytes."""
+        self._moving = [artist for artist in self._moving if artist.figure is not None]
+        if self._background is None:
+            # A map keeps its shape, so its labels settle only on a second pass.
+            for _ in range(2):
+                ConstrainedLayoutEngine(w_pad=0.09, h_pad=0.05).execute(self.figure)
+        if self._background is None or self.figure.stale:
+            self._draw_background()
+        else:
+            self._agg.restore_region(self._background)
+        for artist in sorted(self._moving, key=Artist.get_zorder):
+            if artist.axes is None or artist.axes.get_visible():
+                self.figure.draw_artist(artist)
+        self.figure.stale = False
+        return _png(self._pixels())
+
+    def faded(self) -> bytes:
+        """The last picture, washed out to show that it no longer matches the controls."""
+        return _png(self._pixels().point(lambda level: 215 + level * 40 // 255))
+
+    def notice(self, text: str) -> bytes:
+        """A picture of the same size that holds only `text`."""
+        sheet = Canvas(size=self.size)
+        sheet.axes[0].set_axis_off()
+        sheet.figure.text(0.5, 0.5, text, ha="center", va="center", size=15, color=_style.BLACK)
+        return sheet.render()
+
+    def _draw_background(self) -> None:
+        # matplotlib draws images even when they are animated, so hide the moving parts outright.
+        shown = [artist for artist in self._moving if artist.get_visible()]
+        for artist in shown:
+            artist.set_visible(False)
+        try:
+            self._agg.draw()
+        finally:
+            for artist in shown:
+                artist.set_visible(True)
+        self._background = self._agg.copy_from_bbox(self.figure.bbox)
+
+    def _pixels(self) -> Image.Image:
+        return Image.fromarray(np.asarray(self._agg.buffer_rgba())).convert("RGB")
+
+
+def _png(pixels: Image.Image) -> bytes:
+    file = BytesIO()
+    pixels.save(file, "png", compress_level=1)
+    return file.getvalue()
+
+
+def set_band(band: PolyCollection, x: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+    """Make `band` fill the space between two curves, wherever both are finite."""
+    points = np.column_stack(np.broadcast_arrays(x, lower, upper))
+    points = points[np.isfinite(points).all(axis=1)]
+    band.set_verts([np.concatenate([points[:, [0, 1]], points[::-1, [0, 2]]])])
+
+
+def set_limits(ax: Axes, *, x: ArrayLike | None = None, y: ArrayLike | None = None) -> None:
+    """Fit linear axes round some values, at round numbers so that the background seldom changes."""
+    for values, current, change in ((x, ax.get_xlim, ax.set_xlim), (y, ax.get_ylim, ax.set_ylim)):
+        if values is None:
+            continue
+        finite = np.asarray(values, dtype=float)
+        finite = finite[np.isfinite(finite)]
+        if finite.size:
+            ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(finite.min(), finite.max())
+            if (ticks[0], ticks[-1]) != current():
+                change(ticks[0], ticks[-1])

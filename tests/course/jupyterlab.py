@@ -1,0 +1,163 @@
+"""Drive a real JupyterLab, started on loopback by `spatialkit lab`, from Chromium."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+from spatialkit._course.refresh import LENIENT
+
+_PANEL = "window.jupyterapp.shell.currentWidget"
+_SETTINGS = {
+    # Without windowing, cells out of sight are still in the page.
+    "notebook-extension/tracker": {"windowingMode": "none"},
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    "docmanager-extension/plugin": {"autosave": False},
+}
+_QUIET_BROWSER = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+]
+
+
+def find_chromium():
+    """The path of a browser that Playwright can drive, or None."""
+    names = ("chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextmanager
+def _server(home):
+    for name, settings in _SETTINGS.items():
+        file = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps(settings))
+    token = secrets.token_hex()
+    environment = {
+        **os.environ,
+        "IPYTHONDIR": str(home / "ipython"),
+        "JUPYTER_CONFIG_DIR": str(home / "config"),
+        "JUPYTER_DATA_DIR": str(home / "data"),
+        "JUPYTER_RUNTIME_DIR": str(home / "runtime"),
+        "JUPYTER_TOKEN": token,
+        "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
+        "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
+    }
+    command = [sys.executable, "-m", "spatialkit", "lab", str(home / "course"), "--no-browser"]
+    command += ["--ip=127.0.0.1", "--port=0", "--allow-root", "--expose-app-in-browser"]
+    command += ["--LabApp.extension_manager=readonly"]
+    log = home / "jupyter.log"
+    with log.open("w") as file:
+        process = subprocess.Popen(command, env=environment, stdout=file, stderr=file)
+    try:
+        deadline = time.monotonic() + 120
+        while not list(home.glob("runtime/jpserver-*-open.html")):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise RuntimeError(f"JupyterLab did not start:\n{log.read_text()}")
+            time.sleep(0.2)
+        port = json.loads(next(home.glob("runtime/jpserver-*.json")).read_text())["port"]
+        yield f"http://127.0.0.1:{port}", token
+    finally:
+        process.terminate()
+        process.wait(60)
+
+
+@contextmanager
+def jupyterlab(home):
+    """Start a server and a browser, and give a function that opens a notebook by its name."""
+    from playwright.sync_api import sync_playwright
+
+    with _server(home) as (address, token), sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET_BROWSER)
+
+        @contextmanager
+        def open_notebook(name):
+            page = browser.new_page(viewport={"width": 1200, "height": 1400})
+            page.set_default_timeout(120_000)
+            try:
+                workspace = secrets.token_hex(4)
+                page.goto(f"{address}/lab/workspaces/{workspace}/tree/{name}?token={token}")
+                page.wait_for_function(
+                    "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+                    "?.connectionStatus == 'connected'"
+                )
+                notebook = OpenNotebook(page)
+                notebook.execute("pass")
+                yield notebook
+                notebook.execute(LENIENT)
+                page.evaluate(f"{_PANEL}.sessionContext.shutdown()")
+            finally:
+                page.close()
+
+        yield open_notebook
+        browser.close()
+
+
+class OpenNotebook:
+    """A notebook in a browser tab."""
+
+    def __init__(self, page):
+        self.page = page
+        self.explorers = page.locator(".spatialkit-explorer")
+
+    def execute(self, code):
+        """Run code in the notebook's kernel, outside any cell."""
+        kernel = f"{_PANEL}.sessionContext.session.kernel"
+        reply = self.page.evaluate(
+            f"async code => (await {kernel}.requestExecute({{code, silent: true}}).done).content",
+            code,
+        )
+        assert reply["status"] == "ok", reply
+
+    def run_all(self):
+        """Run All, wait for the explorers to be drawn, and return the cells with their outputs."""
+        self.page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells')")
+        self.execute("pass")
+        cells = self.page.evaluate(f"{_PANEL}.content.model.toJSON().cells")
+        bundles = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
+        live = sum("image/png" in data and any("widget" in k for k in data) for data in bundles)
+        self.page.wait_for_function(
+            "live => [...document.querySelectorAll('.spatialkit-explorer > img')]"
+            ".filter(image => image.naturalWidth).length == live",
+            arg=live,
+        )
+        return cells
+
+    def pictures(self):
+        """The pixels that the browser holds for each explorer."""
+        return self.page.evaluate(
+            """() => Promise.all([...document.querySelectorAll('.spatialkit-explorer > img')].map(
+                async image => {
+                    await image.decode().catch(() => {});
+                    const canvas = document.createElement('canvas');
+                    [canvas.width, canvas.height] = [image.naturalWidth, image.naturalHeight];
+                    canvas.getContext('2d').drawImage(image, 0, 0);
+                    return canvas.toDataURL();
+                }))"""
+        )
+
+    def move_a_control(self, index):
+        """Move an explorer's first slider, menu or tick box, as a reader would, and wait for it."""
+        explorer = self.explorers.nth(index)
+        picture = explorer.locator("> img").element_handle()
+        before = picture.get_attribute("src")
+        kinds = ".noUi-handle, select:not([multiple]):has(option + option), input[type=checkbox]"
+        control = explorer.locator(".spatialkit-control").locator(kinds).first
+        if control.get_attribute("type") == "checkbox":
+            control.click()
+        elif control.get_attribute("role") == "slider":
+            now, most = (float(control.get_attribute(f"aria-value{k}")) for k in ("now", "max"))
+            control.press("ArrowRight" if now < most else "ArrowLeft")
+        else:
+            control.select_option(index=int(control.evaluate("menu => menu.selectedIndex == 0")))
+        self.page.wait_for_function(
+            "([image, before]) => image.src != before", arg=[picture, before], timeout=60_000
+        )
+        self.execute("pass")

@@ -1,0 +1,65 @@
+"""What must hold for every public explorer. A new one is found and tested by being exported."""
+
+from io import BytesIO
+
+import ipywidgets as widgets
+import matplotlib
+import pytest
+from matplotlib import pyplot
+from PIL import Image
+
+import spatialkit as sk
+from spatialkit.explore._controls import choices, ends
+
+
+def extremes(control):
+    """Both ends of a slider, both states of a box, and every entry of a menu."""
+    if isinstance(control, widgets.Checkbox):
+        return [False, True]
+    if isinstance(control, widgets.SelectMultiple):
+        return [(), tuple(choices(control))]
+    if isinstance(control, widgets.SelectionSlider):
+        return [choices(control)[0], choices(control)[-1]]
+    if hasattr(control, "options"):
+        return choices(control)
+    return list(ends(control) or ())
+
+
+def assert_picture_or_sentence(explorer):
+    # Only a deliberate refusal counts: a subclass such as LinAlgError is an accident.
+    if explorer.error is not None and type(explorer.error) is not ValueError:
+        raise AssertionError(f"at {explorer.values}") from explorer.error
+    assert explorer.sentence.endswith((".", "?")), explorer.sentence
+    assert not {"nan", "inf"} & {word.strip(".,;:%()+-") for word in explorer.sentence.split()}
+    assert Image.open(BytesIO(explorer.png)).size == explorer._canvas.size
+
+
+@pytest.mark.parametrize("name", [name for name in sk.explore.__all__ if name.islower()])
+def test_it_opens_and_survives_every_extreme(name):
+    settings = matplotlib.rcParams.copy()
+    explorer = getattr(sk.explore, name)()
+    assert explorer.error is None, explorer.sentence
+    assert 1 <= len(explorer.controls) <= 5
+    assert all(control.description for control in explorer.controls.values())
+    assert explorer._repr_mimebundle_()[0]["image/png"]
+
+    start = explorer.values
+    reach = {key: extremes(control) for key, control in explorer.controls.items()}
+    reach = {key: values for key, values in reach.items() if values}
+    for key, values in reach.items():
+        seen = {(explorer.png, explorer.sentence)}
+        for value in values:
+            if value != start[key]:
+                assert_picture_or_sentence(explorer.set(**{key: value}))
+                seen.add((explorer.png, explorer.sentence))
+        assert len(seen) > 1 or len(values) == 1, f"{key} does nothing"
+        with explorer._holding():
+            explorer.controls[key].value = start[key]
+    for end in (0, -1):
+        assert_picture_or_sentence(explorer.set(**{key: reach[key][end] for key in reach}))
+
+    assert explorer.set(**{key: start[key] for key in reach}).error is None
+    for button in explorer.buttons:
+        assert_picture_or_sentence(explorer.press(button))
+    assert not pyplot.get_fignums()
+    assert dict.__eq__(matplotlib.rcParams, settings)
