@@ -1,5 +1,6 @@
 """Remark 3.3's processes on a line, as 1 × n lattices on which time runs from west to east."""
 
+from collections.abc import Hashable
 from functools import lru_cache
 
 import numpy as np
@@ -104,7 +105,8 @@ def two_sided_line(
     exact = not callable(g) and noise == "normal"
     if callable(g) or noise != "normal":
         # A function that cannot be hashed cannot be remembered, and is measured each time.
-        measure = _measured_predictor if g.__hash__ else _measured_predictor.__wrapped__
+        hashable = isinstance(g, Hashable)
+        measure = _measured_predictor if hashable else _measured_predictor.__wrapped__
         west, east, error_variance = measure(beta, g, variance, noise)
     else:
         west, east, error_variance = _gaussian_predictor(beta, g, variance)

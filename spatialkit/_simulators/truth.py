@@ -75,7 +75,7 @@ class Truth:
 
     def _slope(self, name: str) -> float:
         """A term's slope, or NaN. One neighbour has the slope of the sum that it is part of."""
-        candidates = (name, f"y_{name}", _SUM_CONTAINING.get(name))
+        candidates = (name, f"y_{name}", _SUM_CONTAINING.get(name, name))
         return next((float(self.coef[key]) for key in candidates if key in self.coef), np.nan)
 
     def _knows(self, name: str) -> bool:

@@ -1,0 +1,1 @@
+"""The methods that section 4 sets beside the estimator."""
