@@ -1,0 +1,1 @@
+"""What section 3 says of the estimator in the limit."""
