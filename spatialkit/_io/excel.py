@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from itertools import islice
 from typing import IO, Any
+from unicodedata import normalize
 
 from spatialkit._io.cells import Cells
 from spatialkit._io.numbers import is_number, readings
@@ -59,7 +60,7 @@ def _rows(sheet: Any, skip: int = 0) -> Iterator[tuple[int, list[str]]]:
 
 
 def _as_text(value: Any) -> str:
-    text = "" if value is None else str(value).strip()
+    text = "" if value is None else normalize("NFC", str(value)).strip()
     if isinstance(value, float) and abs(readings(text)[1]) > abs(value):
         return text + "0"  # a true number, which 1.234 would leave open to doubt
     return text

@@ -104,7 +104,8 @@ def _refuse_records(cells: Cells, options: Options) -> None:
     if records:
         raise ValueError(
             "there is no header, and this could be a long table or a narrow grid. Name a long "
-            "table's columns, as in header=['row', 'col', 'y'], or pass layout='grid'"
+            "table's columns, as in header=['row', 'col', 'y'] (with skip=1 if the first line "
+            "only numbers them), or pass layout='grid'"
         )
 
 

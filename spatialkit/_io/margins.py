@@ -3,7 +3,7 @@
 import numpy as np
 
 from spatialkit._io.cells import Cells
-from spatialkit._io.numbers import is_missing, is_word, readings
+from spatialkit._io.numbers import batch_readings, is_missing, is_word
 from spatialkit._io.options import Options
 from spatialkit._lattice.axes import label_numbers, regular_axis
 from spatialkit._typing import Floats
@@ -84,7 +84,7 @@ def _doubt(what: str, setting: str) -> ValueError:
 
 def _numbers(texts: np.ndarray) -> Floats:
     """Read cells roughly: a doubtful mark counts as decimal, and anything else as NaN."""
-    point, comma = np.array([readings(text) for text in texts.ravel()]).reshape(-1, 2).T
+    point, comma = batch_readings(texts.ravel())
     values = np.where(np.isnan(point) | (np.abs(comma) < np.abs(point)), comma, point)
     return np.where(np.abs(values) < 1e100, values, np.nan).reshape(texts.shape)
 

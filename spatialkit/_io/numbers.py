@@ -15,7 +15,9 @@ _MISSING = {word.lower() for word in MISSING_LABELS} | {
     *("-nan", "n.a.", "#na", "#nv", "null", "none", "missing", "--", "---", "..", "...", "…"),
     *("–", "—", "−", "?", "*"),
 }
-_PLAIN = re.compile(r"[+-]?(\d+|(0|\d{4,})\.\d+|\d+\.(\d{1,2}|\d{4,}))([eE][+-]?\d+)?")
+# Numbers that need no thought: no comma, and no point that could separate thousands.
+_PLAIN = re.compile(r"[+-]?(?![1-9]\d{0,2}\.\d{3}(?!\S))\d++(?:\.\d++)?(?:[eE][+-]?\d++)?")
+_ALL_PLAIN = re.compile(f"(?:{_PLAIN.pattern} )*")
 _SPACES = " \u00a0\u202f\u2009'’"
 _FORMS = {
     mark: re.compile(
@@ -24,6 +26,8 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+# Typeset minus signs, and the full-width characters of East Asian keyboards.
+_TO_ASCII = str.maketrans("−–－＋．，０１２３４５６７８９", "---+.,0123456789")
 _TO_PYTHON = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
@@ -35,12 +39,20 @@ def readings(text: str) -> tuple[float, float]:
     if _PLAIN.fullmatch(text):  # most cells, so worth a short cut
         value = float(text)
         return value, (np.nan if "." in text else value)
-    text = re.sub(r"(?<=\d)d(?=[+-]\d)", "e", text.lower().replace("−", "-").replace("–", "-"))
+    text = re.sub(r"(?<=\d)d(?=[+-]\d)", "e", text.translate(_TO_ASCII).lower())
     point, comma = (
         float(text.translate(_TO_PYTHON[mark])) if form.fullmatch(text) else np.nan
         for mark, form in _FORMS.items()
     )
     return point, comma
+
+
+def batch_readings(texts: np.ndarray) -> Floats:
+    """Return `readings` of many cells as two rows, at NumPy's speed if they are all plain."""
+    if _ALL_PLAIN.fullmatch(" ".join(texts) + " ") and not any(" " in text for text in texts):
+        values = texts.astype(np.float64)
+        return np.array([values, np.where(["." in text for text in texts], np.nan, values)])
+    return np.array([readings(text) for text in texts]).reshape(-1, 2).T
 
 
 def is_number(text: str) -> bool:
@@ -79,8 +91,10 @@ class Parsed:
     def of(cls, texts: np.ndarray, lines: Indices, missing: Collection[str] = ()) -> "Parsed":
         """Read `texts`, whose rows come from `lines` of the file."""
         codes, distinct = pd.factorize(texts.ravel())
-        pairs = ((np.nan, np.nan) if text in missing else readings(text) for text in distinct)
-        point, comma = np.fromiter(pairs, np.dtype((np.float64, 2)), len(distinct)).T
+        batches = np.array_split(distinct, len(distinct) // 2000 + 1)
+        point, comma = np.concatenate([batch_readings(batch) for batch in batches], axis=1)
+        for word_for_missing in missing:
+            point[distinct == word_for_missing] = comma[distinct == word_for_missing] = np.nan
         word = np.isnan(point) & np.isnan(comma)
         word[word] = [not is_missing(text, missing) for text in distinct[word]]
         return cls(codes.reshape(texts.shape), distinct, point, comma, word, lines)

@@ -52,6 +52,8 @@ def read_records(body: Cells, names: list[str], options: Options) -> Lattice:
         else:
             frame[name] = _labels(column, options.missing_words, convert=name not in labels)
     table = pd.DataFrame(frame)
+    if len(frame) > 2 and table.drop(columns=list(dims)).isna().to_numpy().all():
+        raise ValueError("the table has positions, but every value is missing")
     return Lattice.from_frame(table, *dims, select=options.select, missing=options.missing)
 
 
@@ -147,7 +149,7 @@ def _check_positions(name: str, column: Parsed) -> None:
         text, line = column.example(odd)
         raise ValueError(
             f"line {line} has {repr(text) if text else 'nothing'} for its position {name!r}; "
-            "correct or remove it, or name other position columns with row= and col="
+            "correct it, unmerge any merged cells, or name other columns with row= and col="
         )
 
 

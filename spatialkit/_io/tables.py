@@ -33,17 +33,17 @@ def read_table(cells: Cells, options: Options) -> Lattice:
         header = max(first - 1, 0)
     body = _without_comments(cells[header + 1 :])
     again = (body.texts == cells.texts[header]).all(axis=1)  # where files were joined
-    body = body[body.filled.any(axis=1) & ~again]
+    wanted = body.filled.any(axis=1) & ~again
+    body = body if wanted.all() else body[wanted]
     return read_records(body, _header_names(cells, header), options)
 
 
 def _without_comments(cells: Cells) -> Cells:
     def is_comment(row: np.ndarray) -> bool:
-        # A spreadsheet's #DIV/0! or ####, and a plot numbered #7, are values.
-        value = is_missing(row[0]) or (
-            re.fullmatch(r"#[A-Z/0]+[!?]|#+|#\d+", row[0]) and any(row[1:])
-        )
-        return not value or (row[0] == "#" and cells.sep == " ")
+        # A line that starts with #DIV/0!, or with a plot called #A7, still holds data.
+        one_word = row[0] != "#" and " " not in row[0]
+        rest = [text for text in row[1:] if text]
+        return not (is_missing(row[0]) or (one_word and any(map(is_number, rest))))
 
     hashed = [row for row, text in enumerate(cells.texts[:, 0]) if text[:1] == "#"]
     comments = [row for row in hashed if is_comment(cells.texts[row])]
@@ -52,8 +52,12 @@ def _without_comments(cells: Cells) -> Cells:
 
 def _header_names(cells: Cells, row: int) -> list[str]:
     names = [" ".join(text.split()) for text in cells.texts[row, : cells.lengths[row]]]
-    if names[0] == "#" and cells.sep == " " and len(names) > 1:  # as numpy.savetxt writes it
-        return names[1:]
+    if cells.sep == " ":  # a unit belongs to the name before it; numpy.savetxt writes "# row col"
+        for place in range(len(names) - 1, 0, -1):
+            if names[place].startswith(("(", "[")):
+                names[place - 1 : place + 1] = [" ".join(names[place - 1 : place + 1])]
+        if names[0] == "#" and len(names) > 1:
+            return names[1:]
     return [names[0].lstrip("# "), *names[1:]]
 
 
@@ -66,7 +70,9 @@ def _find_header(cells: Cells, options: Options) -> int | None:
         numbers = sum(map(is_number, texts))
         if found is not None and numbers > 1 and _follows(cells, row, found):
             break
-        if 2 * numbers > np.count_nonzero(texts):
+        # "20 rows, 25 columns" above a wider grid is a title.
+        narrow = cells.lengths[row] + 1 < cells.lengths[(row + len(cells)) // 2]
+        if 2 * numbers > np.count_nonzero(texts) or (narrow and (numbers or cells.sep == " ")):
             continue
         names = [name for name in _header_names(cells, row) if name]
         # Among column letters, X and Y name no positions.

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
+from unicodedata import normalize
 
 from spatialkit._io.cells import Cells
 from spatialkit._io.numbers import is_missing, is_number
@@ -27,15 +28,14 @@ _SAMPLE_LINES = 1000
 def read_cells(content: bytes, options: Options) -> Cells:
     """Return the cells of a delimited text file."""
     options.forbid("a text file", "sheet")
-    # Marks left by joining files, zero-width spaces, and the end-of-file mark of DOS.
-    text = re.sub("[\ufeff\u200b\x1a]", "", _decode(content, options.encoding)).rstrip("\0")
-    if re.search("[\x00-\x08\x0e-\x19]", text):
+    content = _tidied(_decode(content, options.encoding)).encode()
+    if re.search(b"[\x00-\x08\x0e-\x19]", content[:100_000]):
         raise ValueError(
             "this is not text, xlsx, NetCDF, .npy or GeoTIFF; save it as one of those, or give "
             "encoding= if it is text"
         )
-    content = re.sub("[\x85\u2028]", "\n", text).encode()
-    declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', text)  # Excel's hint
+    # Excel's hint, on a line of its own.
+    declared = re.match(r'"?sep=(.)"?[,;\t]*[\r\n]', content[:200].decode(errors="ignore"))
     skip = max(options.skip or 0, 1 if declared else 0)
 
     def lines() -> Iterator[str]:
@@ -43,6 +43,15 @@ def read_cells(content: bytes, options: Options) -> Cells:
 
     sep = options.sep or (declared[1] if declared else _separator(lines()))
     return Cells.collect(_rows(lines(), sep, skip), sep)
+
+
+def _tidied(text: str) -> str:
+    """Remove what cannot be seen, and give each accented letter and line ending one spelling."""
+    for mark in "\ufeff\u200b\x1a":  # left by joining files, by web pages, and by DOS
+        text = text.replace(mark, "")
+    if "\0" in text:
+        text = re.sub('\0+(?=[,;\t\r\n"]|$)', "", text)  # the padding of fixed-width exports
+    return normalize("NFC", text.replace("\x85", "\n").replace("\u2028", "\n"))
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -60,6 +69,15 @@ def _decode(content: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         if chosen:
             raise ValueError(f"it is not {chosen} text ({error}); give another encoding=") from None
+    return _decode_legacy(content)
+
+
+def _decode_legacy(content: bytes) -> str:
+    """Read text that is not valid UTF-8 as the commonest Windows code page."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    stray = "[\udc80-\udcff]"
+    if 4 * len(re.findall(stray, text)) < len(content) - len(text):  # UTF-8, but for a pasted cell
+        return re.sub(stray, lambda x: bytes([ord(x[0]) % 256]).decode("cp1252", "replace"), text)
     # Digits are the same in every code page, so a wrong guess can only garble names and labels.
     # Western words seldom have three accented letters running, or symbols inside them.
     text = content.decode("cp1252", errors="replace")
@@ -87,7 +105,7 @@ def _rows(lines: Iterable[str], sep: str, skipped: int = 0) -> Iterator[tuple[in
             start, line = line + 1, reader.line_num + skipped
             if line > start and any(_holds_records(cell, sep) for cell in cells):
                 raise csv.Error("a quotation runs on into the next lines")
-            cells = [_trimmed(cell) for cell in cells]
+            cells = _trimmed(cells)
             if len(cells) > 1 or (cells and cells[0]):
                 yield start, cells
     except csv.Error as error:
@@ -97,9 +115,12 @@ def _rows(lines: Iterable[str], sep: str, skipped: int = 0) -> Iterator[tuple[in
         ) from None
 
 
-def _trimmed(cell: str) -> str:
-    cell = cell.strip()
-    return cell[1:-1].strip() if len(cell) > 1 and cell[0] == cell[-1] in "'\"" else cell
+def _trimmed(cells: list[str]) -> list[str]:
+    """Strip spaces, and the quotation marks that the csv module leaves."""
+    cells, line = list(map(str.strip, cells)), "".join(cells)
+    if "'" not in line and '"' not in line:
+        return cells
+    return [x[1:-1].strip() if len(x) > 1 and x[0] == x[-1] in "'\"" else x for x in cells]
 
 
 def _holds_records(cell: str, sep: str) -> bool:
@@ -114,7 +135,7 @@ def _separator(lines: Iterable[str]) -> str:
     sample = sample[len(sample) // 2 :][-50:] or head  # the later lines, clear of any title
     for sep in _SEPARATORS:
         rows = [next(_reader([line], sep)) for line in sample]
-        if 2 * sum(_well_cut([_trimmed(cell) for cell in row]) for row in rows) > len(rows):
+        if 2 * sum(_well_cut(_trimmed(row)) for row in rows) > len(rows):
             return sep
     # Nothing cuts cleanly. Use what cuts at all, so that the error can name the faulty cell.
     counts = {sep: sum(sep in line.strip() for line in sample) for sep in _SEPARATORS}

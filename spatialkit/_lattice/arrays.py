@@ -191,6 +191,15 @@ def _from_labelled(dataset: xr.Dataset, codes: list[Any]) -> xr.Dataset:
     rows, columns = _axis(dataset, dims[0], vertical=True), _axis(dataset, dims[1], vertical=False)
     check_size(rows.size, columns.size, len(layers))
 
+    for dim, axis in zip(dims, (rows, columns), strict=True):
+        # A raster seldom lacks a line: more often its longitudes pass from 359 back to 0.
+        if axis.size > sizes[dim] and not compass.is_counter(dim):
+            warn(
+                f"coordinate {dim!r} skips {axis.size - sizes[dim]:,} step(s), which become "
+                "missing sites; if the sites on either side are really adjacent, correct it",
+                DataWarning,
+            )
+
     runs = [_as_slice(rows), _as_slice(columns)]
     variables = {}
     for name, layer in layers.items():

@@ -73,9 +73,8 @@ def regular_axis(name: Hashable, numbers: np.ndarray, *, records: bool = False) 
     codes, found = pd.factorize(numbers.astype(np.float64), sort=True)
     whole = bool((found == np.rint(found)).all())
     steps = np.diff(found)
-    counted = records and whole and is_counter(name)
     # Rows 1, 2, 9 are counted, with gaps; rows 10, 20, 30 are measured, and adjacent.
-    if counted and (len(found) < 3 or steps.min() == 1):
+    if whole and is_counter(name) and (len(found) < 3 or (records and steps.min() == 1)):
         index = (found - found[0]).astype(np.intp)
         return Axis(index[codes], int(index[-1]) + 1, index, found, True)
 

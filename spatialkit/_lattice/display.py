@@ -24,7 +24,10 @@ def as_html(dataset: xr.Dataset, dims: tuple[str, str]) -> str:
     """Return the same as a table, in which every name and attribute stays text."""
 
     def line(tag: str, cells: tuple[str, ...]) -> str:
-        inner = (f'<{tag} style="text-align:left">{_inert(cell)}</{tag}>' for cell in cells)
+        inner = (
+            f'<{tag} style="text-align:left;padding-right:1em">{_inert(cell)}</{tag}>'
+            for cell in cells
+        )
         return f"<tr>{''.join(inner)}</tr>"
 
     title, extent = map(_inert, _heading(dataset, dims))

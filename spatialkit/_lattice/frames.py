@@ -55,6 +55,8 @@ def frame_to_dataset(
         attrs[dims[0]][compass.TOWARDS] = "north" if northwards else "south"
         attrs[dims[1]][compass.TOWARDS] = "east"
     _check_span(len(frame), dims, rows, columns, len(names))
+    if not stored:
+        _check_strides(dims, rows, columns)
     _check_repeats(frame, dims, rows.index * columns.size + columns.index)
 
     shape, where = (rows.size, columns.size), (rows.index, columns.index)
@@ -170,6 +172,18 @@ def _check_span(records: int, dims: tuple[str, str], rows: Axis, columns: Axis, 
     limits.check_size(rows.size, columns.size, count)
     if sites > max(10 * records, 100):
         warn(f"{found}, so most are missing; look for a mistyped position", DataWarning)
+
+
+def _check_strides(dims: tuple[str, str], rows: Axis, columns: Axis) -> None:
+    """Warn of rows 1, 3, 5, which may be adjacent or may be every other one."""
+    for dim, axis in zip(dims, (rows, columns), strict=True):
+        step = np.ptp(axis.known_labels) / max(axis.size - 1, 1)
+        if compass.is_counter(dim) and step == 2:
+            warn(
+                f"{dim!r} goes up in twos, and these are taken to be neighbours; if there are "
+                "plots between them, add one of those with a missing value",
+                DataWarning,
+            )
 
 
 def _check_repeats(frame: pd.DataFrame, dims: tuple[str, str], site: np.ndarray) -> None:

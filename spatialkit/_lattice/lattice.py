@@ -1,7 +1,7 @@
 """The Lattice: variables on a regular grid, and the sums over their neighbours."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 import xarray as xr
@@ -14,11 +14,12 @@ from spatialkit._numerics.neighbours import neighbour_sum
 from spatialkit._options import choose
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from spatialkit._comparators import auto_normal, autocorrelation, detrending
     from spatialkit._io import netcdf
     from spatialkit._model import fitting, surface
     from spatialkit.explore import _entry
-    from spatialkit.plot import _field
 
 
 class Lattice:
@@ -229,7 +230,7 @@ class Lattice:
         moran = autocorrelation.moran
         correlogram = autocorrelation.correlogram
         detrend = detrending.detrend
-        plot = _field.field_map
+        plot: ClassVar[Callable[..., Axes]]
         explore = _entry.explore_lattice
         to_netcdf = netcdf.to_netcdf
     else:

@@ -60,6 +60,8 @@ def test_every_mix_of_labels(field, rows, columns):
         "Wheat,,,,,,\nYear,1910,,,,,\n,,,,,,\n" + BARE + ",,,,,,\n",
         "# saved 2020, 1, 2\n" + BARE,
         "0" + LABELLED,
+        "rows,9,columns,7\n" + BARE,
+        "Yield by row and column\n" + BARE.replace(",", " "),
         "row\\col" + LABELLED,
         "".join(f",,{line},\n" for line in LABELLED.splitlines()),
         pd.DataFrame(WHEAT).to_string(),

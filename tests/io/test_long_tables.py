@@ -44,6 +44,7 @@ HABITS = {
     "windows": CSV.replace("\n", "\r\n") + "\x1a",
     "old mac": CSV.replace("\n", "\r"),
     "doubled returns": CSV.replace("\n", "\r\r\n"),
+    "padding NULs": CSV.replace("\n", "\0\n", 3),
     "no last newline": CSV.strip(),
     "absent record": CSV.replace("3,4,NA\n", ""),
     "short record": CSV.replace(",NA", ""),
@@ -60,10 +61,10 @@ HABITS = {
 @pytest.mark.parametrize("habit", HABITS)
 @pytest.mark.parametrize("marks", [",.", "\t.", ";.", "|.", " .", ";,"], ids=repr)
 def test_habits_under_each_separator(habit, marks):
-    text = re.sub(r"(?<=\d)\.(?=\d)", "\0", HABITS[habit]).replace(",", marks[0])
+    text = re.sub(r"(?<=\d)\.(?=\d)", "¤", HABITS[habit]).replace(",", marks[0])
     if habit == "pandas index" and marks[0] == " ":
         text = '""' + text
-    assert read(text.replace("\0", marks[1])).data.equals(CLEAN.data)
+    assert read(text.replace("¤", marks[1])).data.equals(CLEAN.data)
 
 
 @pytest.mark.parametrize(
@@ -96,6 +97,11 @@ def test_another_code_page_is_flagged_and_can_be_named():
     assert_array_equal(sk.read_lattice(content, encoding="cp1251")["урожай"], VALUES)
 
 
+def test_one_label_spelt_in_three_ways_is_one_label():
+    content = line_of(["löss"] * 9 + ["lo\u0308ss"], ",").encode() + b"\n1,11,l\xf6ss"
+    assert set(sk.read_lattice(content)["z"].to_numpy().ravel()) == {"löss"}
+
+
 def test_every_kind_of_source(tmp_path):
     path = tmp_path / "field.xls"  # the name misleads, as exports' names often do
     path.write_text(CSV)
@@ -119,6 +125,7 @@ def line_of(cells, sep):
         (['"1,234.5"', "987.25", '"2,000"'], ",", [1234.5, 987.25, 2000]),
         (["1 234,5", "1\u00a0000", "1'200"], ";", [1234.5, 1000, 1200]),
         (["−1.5", "+.5", "1.5D+02"], ",", [-1.5, 0.5, 150]),
+        (["３．６", "－２"], ",", [3.6, -2]),
         (["1.234", "987", "2.000"], ",", [1.234, 987, 2]),
     ],
 )
@@ -178,6 +185,7 @@ def test_an_undeclared_code_and_a_total_draw_warnings():
         ("\n , ,\n", "empty"),
         ("# only a comment\n", "no numbers"),
         (HEADER, "no records"),
+        (HEADER + "\n1,1,\n1,2,NA\n", "every value is missing"),
         ("Dear all,\nthe harvest was late.\n", "numbers"),
         (CSV.replace(".", ","), "line 2 .* 4 cells"),
         (CSV.replace("3.63", "3.6e"), "'3.6e' on line 2"),
@@ -234,3 +242,8 @@ def test_real_fields_match_a_pandas_pivot(name, fields_folder):
         table, select = table[table.expt == "E2"], {"expt": "E2"}
     expected = table.pivot(index="row", columns="col", values="yield")
     assert_array_equal(sk.read_lattice(path, select=select)["yield"], expected)
+
+
+def test_a_plot_name_with_a_hash_is_no_comment():
+    lattice = read("plot row col yield (kg)\nA1 1 1 2.5\n#A2 1 2 3.5\n# A3 1 3 4.5\n")
+    assert_array_equal(lattice["yield (kg)"], [[2.5, 3.5]])

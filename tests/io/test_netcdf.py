@@ -99,7 +99,7 @@ def test_a_packed_climate_file(tmp_path, engine):
         engine=engine,
         encoding={"heat": {"dtype": "int16", "scale_factor": 0.001, "_FillValue": -9999}},
     )
-    with pytest.raises(ValueError, match="select={'time': '2020-01-01'}"):
+    with pytest.raises(ValueError, match=r"select={'time': '2020-01-01'}"):
         sk.read_lattice(path)
     lattice = sk.read_lattice(path, select={"time": "2020-01-02"})
     assert lattice.variables == ("heat",)

@@ -94,7 +94,7 @@ def test_repeats_name_the_column_that_separates_them():
         assert_array_equal(chosen["grain"], WHEAT["grain"] + 1)
     with pytest.raises(ValueError, match="it has 2020, 2021"):
         from_frame(years, select={"year": 1999})
-    with pytest.raises(ValueError, match="select={'year': 2020, 'cut': 'a'}"):
+    with pytest.raises(ValueError, match=r"select={'year': 2020, 'cut': 'a'}"):
         from_frame(pd.concat([years.assign(cut="a"), years.assign(cut="b")]))
 
 
@@ -125,3 +125,8 @@ def test_a_mistyped_position_draws_a_warning():
     table.loc[0, "row"] = 2000
     with pytest.warns(sk.DataWarning, match="'row' runs from 1 to 2,000"):
         assert from_frame(table).shape == (2000, 25)
+
+
+def test_every_other_row_draws_a_warning():
+    with pytest.warns(sk.DataWarning, match="'row' goes up in twos"):
+        assert from_frame(TABLE[TABLE.row % 2 == 1]).shape == (10, 25)

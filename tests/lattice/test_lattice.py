@@ -107,6 +107,11 @@ def test_uneven_coordinates_are_named(x):
         sk.Lattice(along(x))
 
 
+def test_a_jump_in_a_raster_draws_a_warning():
+    with pytest.warns(sk.DataWarning, match="'x' skips 68 step"):
+        assert sk.Lattice(along([350, 355, 0, 5])).shape == (2, 72)
+
+
 def test_masks_and_declared_codes_are_missing_sites():
     raw = np.array([[1, -9999], [3, 4]], dtype=np.int16)
     for lattice in (
@@ -149,6 +154,7 @@ def test_an_undeclared_code_draws_a_warning_whose_advice_works(code):
         (along([1, 2]).expand_dims(time=3), "3 layers along 'time'"),
         (pd.DataFrame({"row": [1], "col": [1], "z": [1]}), "from_frame"),
         (along([1, 2, 3, 10**9]), "too large"),
+        (along([1, 10**9]).rename(x="col"), "too large"),
         (np.broadcast_to(1.0, (10**5, 10**5)), "too large"),
     ],
 )
