@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._comparators.variables import on_lattice, varying_values
+from spatialkit._comparators.variables import on_lattice
 from spatialkit._lattice.lattice import Lattice
 from spatialkit._numerics.autocorrelation import DIRECTIONS, Offset
-from spatialkit._numerics.neighbours import neighbour_sum
 from spatialkit._options import probability
 from spatialkit._typing import Floats
 
@@ -65,9 +64,8 @@ class AutoNormalFit:
         return on_lattice(data, self.response, values, "predicted")
 
     def _parts(self, lattice: Lattice) -> dict[str, Floats]:
-        values = varying_values(lattice, self.response)
         return {
-            str(term): slope * neighbour_sum(values, offsets_of(str(term)))
+            str(term): slope * lattice.neighbour_sum(self.response, offsets_of(str(term))).data
             for term, slope in self.coef.items()
         }
 

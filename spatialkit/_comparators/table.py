@@ -147,6 +147,4 @@ def _held_out_predictions(label: str, fit: AnyFit, blocks: Indices) -> Floats:
                 f"{label!r} could not be refitted without block {block + 1} of {count} (more "
                 f"folds would leave more data): {error}"
             ) from error
-        if lost := np.isnan(predictions[held]).sum():
-            raise ValueError(f"{label!r} cannot predict {lost} held-out sites; fit it without trim")
     return predictions

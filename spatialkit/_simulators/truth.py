@@ -147,7 +147,7 @@ def with_truth(
             slopes[name] = float(effect.curve)
     record = {"model": model, "intercept": intercept, "variance": variance, "exact": exact}
     text = json.dumps({**record, "coef": slopes, "ranges": ranges})
-    return Lattice(lattice.data.assign_attrs({ATTRIBUTE: text, **tables}))
+    return Lattice._wrap(lattice.data.assign_attrs({ATTRIBUTE: text, **tables}))
 
 
 def _tabulate(effect: Effect, values: Floats) -> tuple[tuple[float, float], Floats]:

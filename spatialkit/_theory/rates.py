@@ -26,7 +26,7 @@ class RateCheck:
     ----------
     conditions
         A row for each condition: its `assumption`, its `statement`, the `exponent` whose sign
-        decides it, what that `needs` to be, and whether it `holds`.
+        decides it (for Assumption 3.3, the margin), what that `needs` to be, and if it `holds`.
     other_rate_range
         The rates for the other bandwidths, if all share one, lie between these two limits, given
         the component's own. None if no rate will do, or there are no others.

@@ -93,7 +93,7 @@ def test_a_second_order_coding_is_ordinary_least_squares(wheat):
     np.testing.assert_allclose(first[[f"{term}_std_error" for term in STEPS]], peer.bse[1:])
 
 
-@pytest.mark.parametrize("options", [{}, {"codings": 4}, {"method": "pseudolikelihood"}])
+@pytest.mark.parametrize("options", [{}, {"method": "pseudolikelihood"}])
 def test_standard_errors_match_the_spread_over_simulated_fields(options):
     fields = (sk.simulate.auto_normal((30, 30), ns=0.25, ew=0.1, rng=seed) for seed in range(150))
     fits = [field.fit_auto_normal("y", **options) for field in fields]

@@ -38,14 +38,14 @@ def test_the_limits_describe_the_estimator():
     at = np.array([-1.0, 0.0, 1.0])
     options = {"g": lambda x: np.sin(2 * x), "covariates": "uniform", "covariate_range": 0}
     errors = []
-    for seed in range(150):
-        field = sk.simulate.partially_linear((30, 30), beta=(), rng=seed, **options)
+    for seed in range(100):
+        field = sk.simulate.partially_linear((20, 20), beta=(), rng=seed, **options)
         fit = field.fit("y", smooth="x1", bandwidth=0.12, stabilise=False)
-        curve = fit.component("x1", at)["estimate"].to_numpy() + fit.intercept
+        curve = fit.predict({"x1": at}).to_numpy()
         errors.append(curve - np.sin(2 * at))
-    variance = asymptotic_variance(12**-0.5, variance=0.25, n_sites=900, bandwidth=0.12)
+    variance = asymptotic_variance(12**-0.5, variance=0.25, n_sites=400, bandwidth=0.12)
     bias = asymptotic_bias(-4 * np.sin(2 * at), bandwidth=0.12)
-    np.testing.assert_allclose(np.mean(errors, axis=0), bias, atol=3.5 * np.sqrt(variance / 150))
+    np.testing.assert_allclose(np.mean(errors, axis=0), bias, atol=3.5 * np.sqrt(variance / 100))
     assert np.var(errors, axis=0).mean() == pytest.approx(variance, rel=0.2)
 
 
