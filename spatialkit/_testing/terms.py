@@ -1,0 +1,34 @@
+"""Checks of the terms that a test is asked about."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from spatialkit._options import choose
+from spatialkit._testing.sample import Sample
+
+if TYPE_CHECKING:
+    from spatialkit._model.result import Fit
+
+
+def listed_terms(fit: "Fit", terms: Sequence[str]) -> list[str]:
+    """Return `terms` as a list, if it names two or more different terms of the fit."""
+    valid = [*fit.linear, *fit.smooth]
+    given = list(terms) if isinstance(terms, list | tuple) else [terms]
+    names = [choose("term", term, valid) for term in given]
+    if len(names) < 2 or len(set(names)) < len(names):
+        raise ValueError(
+            f"this test compares two or more different terms, and was given {names}; "
+            f"the fit has {valid}"
+        )
+    return names
+
+
+def numeric_column(sample: Sample, name: str) -> int:
+    """Return the position of a term among the columns, unless it is a category."""
+    values = sample.columns[sample.index(name)].values
+    if ((values == values.min()) | (values == values.max())).all():
+        raise ValueError(
+            f"{name!r} is a category or takes only two values, so it has no curve; "
+            "use wald_test to ask about its coefficients"
+        )
+    return sample.index(name)
