@@ -1,7 +1,11 @@
 """Fixtures shared by all the tests."""
 
+import os
 import sys
 from pathlib import Path
+
+# Before NumPy loads. With a test process on each core, BLAS threads only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import matplotlib
 import pytest
@@ -13,6 +17,14 @@ matplotlib.use("agg")
 
 def pytest_addoption(parser):
     parser.addoption("--no-browser", action="store_true", help="run the notebooks without Chromium")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a file's tests in one process, so that the fixtures they share are computed once."""
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,13 @@ def _changes_when_each_explorer_moves(tab):
     return changes
 
 
-@pytest.fixture(scope="module", params=course_notebooks(), ids=lambda path: path.stem)
+@pytest.fixture(
+    scope="module",
+    params=[
+        pytest.param(path, id=path.stem, marks=pytest.mark.xdist_group(path.stem))
+        for path in course_notebooks()
+    ],
+)
 def run(request, open_notebook, tmp_path_factory):
     path, report = request.param, tmp_path_factory.mktemp("audit") / "report.json"
     audit = (
