@@ -4,6 +4,7 @@ from spatialkit.explore._bandwidth import bandwidth_choice
 from spatialkit.explore._dependence import dependence
 from spatialkit.explore._explorer import Explorer
 from spatialkit.explore._local_line import local_line
+from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "bandwidth_choice",
     "dependence",
     "local_line",
+    "model",
     "neighbours",
 ]
