@@ -6,6 +6,7 @@ from spatialkit.explore._explorer import Explorer
 from spatialkit.explore._local_line import local_line
 from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
+from spatialkit.explore._projections import projections
 from spatialkit.explore._slices import slices
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "local_line",
     "model",
     "neighbours",
+    "projections",
     "slices",
 ]
