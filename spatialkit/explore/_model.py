@@ -115,7 +115,7 @@ def model(fit: Fit | None = None, *, terms: str | Iterable[str] | None = None) -
 
 
 class _Panel:
-    """One term's axes. They are framed once, so that a change in the curve is a change on screen."""
+    """One term's axes, framed once so that a change in the curve is a change on screen."""
 
     def __init__(self, canvas: Canvas, ax: Axes, fit: Fit, straight: Fit, name: str) -> None:
         self._ax, self._name = ax, name
@@ -198,4 +198,5 @@ def _gain(fit: Fit, straight: Fit) -> str:
         verdict = (
             f"{'enough' if pays else 'too little'} gain to pay for {extra:.1f} more parameters"
         )
-    return f"The residual variance is {variance:.4g}, against the linear model's {linear:.4g}: {verdict}."
+    against = f"against the linear model's {linear:.4g}"
+    return f"The residual variance is {variance:.4g}, {against}: {verdict}."
