@@ -104,4 +104,4 @@ def _pattern(down: float, across: float) -> str:
         return f"high and low alternate {'down the columns' if down < 0 else 'along the rows'}"
     if abs(down - across) < 0.1:
         return "the patches are roughly round"
-    return f"the patches are drawn out {'north–south' if down > across else 'east–west'}"
+    return f"the patches tend to run {'north–south' if down > across else 'east–west'}"

@@ -128,7 +128,7 @@ class Explorer:
         bundle = {**self.widget._repr_mimebundle_(), **picture_bundle(self.png, repr(self))}
         labels = ", ".join(control.description for control in self.controls.values())
         bundle["text/html"] += (
-            f"<p>{escape(self.sentence)}</p>"
+            f'<p class="mathjax_ignore">{escape(self.sentence)}</p>'
             f"<p><em>Run this cell to get the controls: {escape(labels)}.</em></p>"
         )
         return bundle, {"image/png": {"alt": repr(self)}}
@@ -184,10 +184,10 @@ class Explorer:
     def _show(self, picture: bytes, sentence: str) -> None:
         self.sentence = sentence
         self._image.value = picture
-        # Two dollar signs in one run of text would be typeset as mathematics.
-        text = escape(sentence).replace("$", "<span>$</span>")
+        # The class keeps a variable's name from being typeset as mathematics.
         self._caption.value = (
-            f'<div role="status" style="font-size:15px;line-height:1.45">{text}</div>'
+            '<div role="status" class="mathjax_ignore" '
+            f'style="font-size:15px;line-height:1.45">{escape(sentence)}</div>'
         )
 
 

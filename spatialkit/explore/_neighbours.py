@@ -99,7 +99,7 @@ def neighbours(lattice: Lattice | None = None, name: str | None = None) -> Explo
     def pairs(which: str, edge: str) -> tuple[Floats, Floats, str]:
         usable = np.isfinite(averages(which, edge) + values)
         x, y = averages(which, edge)[usable], values[usable]
-        summary = f"{x.size:,} of the {values.size:,} sites have a value and all these neighbours"
+        summary = f"Of the {values.size:,} sites, {x.size:,} have a value and all these neighbours"
         if x.size > 2 and np.ptp(x) > 0 and np.ptp(y) > 0:
             summary += f"; over them the correlation is {np.corrcoef(x, y)[0, 1]:.2f}"
         drawn = some_of(x.size, _MOST_POINTS)

@@ -156,6 +156,9 @@ def _frame(variable: xr.DataArray, ax: Axes) -> dict[str, Any]:
             axis.set_major_locator(
                 MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
             )
+        elif coordinate.dtype.kind == "f":
+            # Degrees and eastings make long labels, which would run together.
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         half = (centres[-1] - centres[0]) / (2 * (centres.size - 1)) if centres.size > 1 else 0.5
         edges.append((centres[0] - half, centres[-1] + half))
     (north, south), (west, east) = edges

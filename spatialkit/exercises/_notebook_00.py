@@ -1,0 +1,95 @@
+"""Checks for notebook 00: neighbours, edges and a first fit."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialkit._numerics.neighbours import neighbour_sum
+from spatialkit.datasets import mercer_hall
+from spatialkit.exercises._answers import call, expect, expect_choice
+
+
+def _east_west_sum(function: Any) -> str:
+    field = np.random.default_rng(0).integers(1, 50, (5, 7)).astype(float)
+
+    def interior(*offsets: tuple[int, int]) -> np.ndarray:
+        return neighbour_sum(field, offsets)[1:-1, 1:-1]
+
+    expect(
+        call(function, field),
+        interior((0, -1), (0, 1)),
+        hint="The western neighbours are the interior shifted one column left: `field[1:-1, :-2]`.",
+        mistakes={
+            "That is north plus south. East and west differ in the second index, the column.": (
+                interior((-1, 0), (1, 0))
+            ),
+            "The sums are right, but the first and last rows are still there: add `1:-1`.": (
+                field[:, :-2] + field[:, 2:]
+            ),
+            "That is the average of the two neighbours; we want their sum.": (
+                interior((0, -1), (0, 1)) / 2
+            ),
+        },
+    )
+    return "Two slices and one addition give every interior site its regressor, with no loop."
+
+
+def _lost_sites(usable: Any) -> str:
+    field = np.ones(mercer_hall().shape)
+    sides = [(-1, 0), (1, 0), (0, -1), (0, 1)]
+    whole = np.isfinite(neighbour_sum(field, sides)).sum()
+    field[9, 12] = np.nan
+    expect(
+        usable,
+        np.isfinite(field + neighbour_sum(field, sides)).sum(),
+        hint="Start from the interior plots, and ask which of them need the lost yield.",
+        mistakes={
+            "The lost plot drops out, but its yield was also a regressor for other plots.": (
+                whole - 1
+            ),
+            "Its four neighbours drop out, yes; but the plot itself has no response.": whole - 4,
+            "The diagonal plots never used that yield: only those sharing a side did.": whole - 9,
+            "The plots round the edge of the field were never usable.": field.size - 5,
+        },
+        rtol=0,
+    )
+    return "One hole costs five sites, so scattered gaps cost far more than their number suggests."
+
+
+def _prediction(predicted: Any) -> str:
+    wheat = mercer_hall().with_neighbour_sums("grain")
+    fit = wheat.fit("grain", linear=["grain_ns", "grain_ew"])
+    ns, ew = fit.coef
+    expect(
+        predicted,
+        fit.intercept + ns * (4.4 + 4.6) + ew * (3.4 + 3.6),
+        hint="Add the intercept to each coefficient times its own sum of two yields.",
+        mistakes={
+            "The directions are swapped: the larger coefficient belongs to north plus south.": (
+                fit.intercept + ew * 9 + ns * 7
+            ),
+            "The regressors are sums of two neighbours, and you have used averages.": (
+                fit.intercept + ns * 4.5 + ew * 3.5
+            ),
+            "The intercept is missing.": ns * 9 + ew * 7,
+        },
+        rtol=0,
+        atol=0.02,
+    )
+    return "The four neighbours average 4 lb, but north and south count for more, and pull it up."
+
+
+def _shuffled(answer: Any) -> str:
+    expect_choice(
+        answer,
+        "near zero",
+        {
+            "the same": "The histogram is the same, but the slopes measure who is next to whom.",
+            "equal": "They would be alike, but not halfway between the old two. After shuffling, "
+            "what does a neighbour tell you about a plot?",
+        },
+    )
+    return "All of the dependence lies in the arrangement, and shuffling destroys it."
+
+
+CHECKS = {"0.1": _east_west_sum, "0.2": _lost_sites, "0.3": _prediction, "0.4": _shuffled}

@@ -1,0 +1,126 @@
+"""Checks for notebook 01: kernels, bandwidths and the curse of dimensionality."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialkit._numerics.kernels import get_kernel
+from spatialkit._numerics.local_linear import line_weights
+from spatialkit.datasets import mercer_hall
+from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
+
+
+def _epanechnikov(function: Any) -> str:
+    u = np.linspace(-2, 2, 17)
+    try:
+        weights = as_numbers(call(function, u))
+    except Wrong as wrong:
+        if "truth value" in str(wrong):
+            raise Wrong(
+                "`if` and `max` take one number, and `u` is an array: try `np.where` or "
+                "`np.maximum`."
+            ) from wrong
+        raise
+    if weights.shape == u.shape and weights.max() > 0:
+        weights = weights / weights.max()
+    expect(
+        weights,
+        get_kernel("epanechnikov").relative(u),
+        hint="Give one weight for each `u`: `1 - u**2` where that is positive, and otherwise zero.",
+        mistakes={
+            "Beyond -1 and 1 your weights are negative. They should be zero there.": 1 - u**2,
+            "The weights are cut off on the right, but still negative below -1.": (
+                (1 - u**2) * (u <= 1)
+            ),
+            "That is the triangular kernel. Square `u`.": np.maximum(1 - np.abs(u), 0),
+        },
+    )
+    return "Any positive multiple would do: least squares cares only for the relative weights."
+
+
+def _bandwidth_factor(factor: Any) -> str:
+    expect(
+        factor,
+        32 ** (-1 / 5),
+        hint="Set the derivative in b to zero, and solve for b as a power of N.",
+        mistakes={
+            "The power is right but its sign is not: more data allow a narrower window.": 2,
+            "That keeps the same number of sites in the window, so the variance never falls.": (
+                1 / 32
+            ),
+            "The square root is the rate of a mean. Here b⁴ must balance 1 / (N b).": 32**-0.5,
+            "That is how the error changes. The question is about the bandwidth.": 32 ** (-4 / 5),
+        },
+        rtol=0.01,
+    )
+    return "The best bandwidth shrinks only as the fifth root of the number of sites."
+
+
+def _shares(function: Any) -> str:
+    x = np.random.default_rng(0).uniform(6, 10, 30)
+    gaussian = get_kernel("gaussian")
+    for point, bandwidth in ((9.9, 0.5), (7.5, 0.8)):
+        kernel = gaussian.relative((x - point) / bandwidth)
+        expect(
+            call(function, point, x, bandwidth),
+            line_weights(np.array([point]), x, np.ones(x.size), bandwidth, gaussian, False)[0],
+            hint="What would `local_linear` return if one response were 1 and all the others 0?",
+            mistakes={
+                "Those are the kernel's weights, before any line has been fitted.": kernel,
+                "Those are the shares of the local average. The line's also allow for its slope.": (
+                    kernel / kernel.sum()
+                ),
+            },
+            atol=1e-6,
+        )
+    return "They sum to one and balance about the point, so a straight truth comes back exactly."
+
+
+def _left_out_error(error: Any) -> str:
+    wheat = mercer_hall().with_neighbour_sums("grain")
+    surface = wheat.local_linear("grain", "grain_ew", bandwidth=0.4, stabilise=False)
+    residuals, rest = wheat["grain"] - surface["estimate"], 1 - surface["own_weight"]
+    expect(
+        error,
+        ((residuals / rest) ** 2).mean(),
+        hint="Divide each residual by one less its own share, square, and take the mean.",
+        mistakes={
+            "That is the error with each site included. Divide by `1 - own_share` first.": (
+                (residuals**2).mean()
+            ),
+            "Divide before you square, so that `1 - own_share` is squared too.": (
+                (residuals**2 / rest).mean()
+            ),
+            "That is the sum of the squared errors; we want their mean.": (
+                ((residuals / rest) ** 2).sum()
+            ),
+        },
+    )
+    return "One fit has done the work of hundreds. An isolated site has h near one, and dominates."
+
+
+def _sites_needed(sites: Any) -> str:
+    expect(
+        sites,
+        100 * 4**4,
+        hint="What share of the sites passes all four tests?",
+        mistakes={
+            "The quarters multiply: each regressor keeps a quarter of what the last one left.": (
+                400 * 4
+            ),
+            "The 400 sites already allow for the first regressor, so only three more remain.": (
+                400 * 4**4
+            ),
+        },
+        rtol=0,
+    )
+    return "Each regressor multiplies the field you need by four."
+
+
+CHECKS = {
+    "1.1": _epanechnikov,
+    "1.2": _bandwidth_factor,
+    "1.3": _shares,
+    "1.4": _left_out_error,
+    "1.5": _sites_needed,
+}

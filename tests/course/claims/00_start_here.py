@@ -1,0 +1,40 @@
+assert np.array_equal(np.sort(dealt, axis=None), np.sort(grain, axis=None))
+assert 1.8 < grain.max() / grain.min() < 2
+says(
+    f"a mean of {grain.mean():.2f} lb",
+    f"from {grain.min():.2f} to {grain.max():.2f} lb",
+    f"goes with {fit.coef['grain_ns']:.3f} lb more",
+    f"reported {fit.n_sites} sites and not {grain.size}",
+    f"{fit.bandwidth['grain_ew']} lb, {fit.kernel.capitalize()}",
+)
+
+before, after = np.diff(fit.component("grain_ew", at=[6.5, 7.8, 9.1])["estimate"])
+assert 0 < after < before / 2.5, "the curve nearly levels off"
+assert (plots["grain_ew"] > 9.7).sum() == 1, "its last upturn rests on a single plot"
+
+sites = wheat.to_frame()
+says(
+    f"is {sites['grain'].corr(sites['grain_ns']):.2f} with the north–south",
+    f"only {sites['grain'].corr(sites['grain_ew']):.2f} with the east–west",
+)
+
+assert np.allclose(by_hand, [straight.intercept, *straight.coef])
+says(
+    f"slopes are {by_hand[1]:.3f} north–south and {by_hand[2]:.3f} east–west",
+    f"standard deviation of {inside.std(ddof=1):.2f} lb",
+    f"down to {straight.residual_variance**0.5:.2f} lb",
+    f"accounts for {1 - straight.residual_variance / inside.var(ddof=1):.0%}",
+    f"another {1 - fit.residual_variance / straight.residual_variance:.1%}",
+    f"It is {by_hand @ [1, 9, 7]:.2f} lb",
+    f"add up to {straight.coef.sum():.3f}",
+)
+given("4.4 lb to the north, 4.6 lb to the south, 3.4 lb to the east and 3.6 lb to the west")
+
+by_chance = shuffled.with_neighbour_sums("grain").fit("grain", linear=["grain_ns", "grain_ew"])
+assert by_chance.coef.abs().max() < 0.1
+
+wrong("0.1", lambda field: field[:-2, 1:-1] + field[2:, 1:-1], saying="north plus south")
+wrong("0.1", lambda field: field[:, :-2] + field[:, 2:], saying="first and last rows")
+wrong("0.2", 413, saying="also a regressor")
+wrong("0.3", by_hand @ [1, 4.5, 3.5], saying="averages")
+wrong("0.4", "the same", saying="who is next to whom")
