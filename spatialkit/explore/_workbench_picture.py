@@ -1,0 +1,97 @@
+"""The workbench's figure: the field, the residuals and the terms of a fit."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from spatialkit._model.result import Fit
+from spatialkit.explore._canvas import Canvas, set_band, set_limits
+from spatialkit.explore._workbench_analysis import Analysis
+from spatialkit.plot import _style
+from spatialkit.plot._field import field_map, thinned
+from spatialkit.plot._fit import some_sites
+
+MOST_PANELS = 4
+
+
+class Picture:
+    """Panels are built for a choice of data and terms; a new bandwidth only moves their parts."""
+
+    def __init__(self) -> None:
+        self.canvas = Canvas(size=(900, 560))
+        self._built: object = None
+        self._panels: dict[str, tuple[Any, ...]] = {}
+
+    def draw(self, analysis: Analysis) -> None:
+        """Show this analysis."""
+        fit = analysis.fit
+        key = (analysis.source, analysis.detrend, fit.response, fit.linear, fit.smooth)
+        if key != self._built:
+            self._built = None
+            self._build(fit, analysis.drawn[:MOST_PANELS])
+            self._built = key
+        residuals = fit.residuals.to_numpy()
+        self._residuals.set_data(thinned(residuals))
+        used, part = ~np.isnan(residuals), some_sites(fit.n_sites)
+        heights = []
+        for name, (points, band, line) in self._panels.items():
+            curve = fit.component(name)
+            grid = curve[next(iter(curve["estimate"].dims))]
+            partial = fit.partial_residuals(name).to_numpy()[used][part]
+            points.set_data(fit.lattice[name].to_numpy()[used][part].astype(float), partial)
+            set_band(band, grid, curve["lower"], curve["upper"])
+            line.set_data(grid, curve["estimate"])
+            set_limits(line.axes, x=grid)
+            heights += [partial, curve["estimate"]]
+        if heights:
+            set_limits(line.axes, y=np.concatenate(heights))
+
+    def _build(self, fit: Fit, terms: tuple[str, ...]) -> None:
+        canvas, response = self.canvas, fit.lattice[fit.response]
+        for artist in (a for ax in canvas.figure.axes for a in ax.get_children()):
+            if artist.get_animated():
+                artist.remove()
+        canvas.figure.clear()
+        canvas.lay_out_again()
+        halves = canvas.figure.add_gridspec(1 + bool(terms), 1)
+        maps = list(halves[0].subgridspec(1, 2).subplots(squeeze=False)[0])
+        _map(maps[0], response, title="The response")
+        _map(maps[1], fit.residuals, title="What the model leaves", diverging=True)
+        self._residuals = canvas.moving(maps[1].images[0])
+
+        panels = []
+        if terms:
+            grid = halves[1].subgridspec(1, len(terms))
+            panels = list(grid.subplots(sharey=True, squeeze=False)[0])
+            panels[0].set_ylabel(_style.axis_label(response, "effect"))
+        self._panels = {}
+        for name, ax in zip(terms, panels, strict=True):
+            ax.set_xlabel(_style.axis_label(fit.lattice[name], _short(name)))
+            ax.set_title("smooth" if name in fit.smooth else "linear")
+            ax.locator_params(nbins=6 if len(terms) < 3 else 3)
+            self._panels[name] = (
+                canvas.line(ax, ".", color=_style.DATA, alpha=0.35, markersize=4, zorder=1),
+                canvas.band(ax, zorder=2),
+                canvas.line(ax, color=_style.ESTIMATE, zorder=3),
+            )
+        canvas.axes = [*maps, *panels]
+
+
+def _map(ax: Axes, variable: xr.DataArray, **options: Any) -> None:
+    rows, columns = variable.shape
+    strip = rows > 3 * columns  # Drawn to scale, it would be too thin to read.
+    label = _style.axis_label(variable, _short(str(variable.name)))
+    field_map(variable, ax=ax, colourbar=False, **options)
+    if strip:
+        ax.set_aspect("auto")
+        ax.set_box_aspect(2)
+    key = ax.inset_axes((1.05, 0, 0.05 * min(max(rows / columns, 1), 2), 1))
+    ax.figure.colorbar(ax.images[0], cax=key, label=label)
+    ax.locator_params(nbins=4)
+
+
+def _short(label: str) -> str:
+    """The two ends of a long name, since a sum's direction comes last."""
+    return label if len(label) <= 24 else f"{label[:11]}…{label[-11:]}"
