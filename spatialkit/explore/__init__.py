@@ -8,6 +8,7 @@ from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
 from spatialkit.explore._projections import projections
 from spatialkit.explore._slices import slices
+from spatialkit.explore._workbench import workbench
 
 __all__ = [
     "Explorer",
@@ -18,4 +19,5 @@ __all__ = [
     "neighbours",
     "projections",
     "slices",
+    "workbench",
 ]
