@@ -7,6 +7,7 @@ from spatialkit.explore._local_line import local_line
 from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
 from spatialkit.explore._projections import projections
+from spatialkit.explore._regions import regions
 from spatialkit.explore._slices import slices
 from spatialkit.explore._workbench import workbench
 
@@ -18,6 +19,7 @@ __all__ = [
     "model",
     "neighbours",
     "projections",
+    "regions",
     "slices",
     "workbench",
 ]
