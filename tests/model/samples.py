@@ -44,3 +44,9 @@ def changed(lattice, change):
 
 def curve(fit, name, at):
     return fit.component(name, at=at)["estimate"].to_numpy()
+
+
+def with_outlier(lattice, value):
+    x = lattice["x0"].to_numpy().copy()
+    x[3, 3] = value
+    return lattice.assign(x0=x)

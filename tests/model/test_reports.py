@@ -1,0 +1,102 @@
+"""What `summary` and `check` say."""
+
+from html import escape
+
+import numpy as np
+import pytest
+from model.samples import lattice_of, sample
+from numpy.testing import assert_allclose
+from scipy import ndimage
+
+import spatialkit as sk
+
+
+def flagged(fit):
+    findings = fit.check(draw=False).findings
+    return findings[findings["flagged"]].drop("Smoothing", errors="ignore")
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return sample((24, 25), 1, 2, seed=1, draw="uniform").fit(
+        "y", "z0", ["x0", "x1"], bandwidth=0.3
+    )
+
+
+def test_the_summary_holds_the_fit(wheat):
+    fit = wheat.fit("grain", "grain_ns", "grain_ew", bandwidth=0.4)
+    for text in (repr(fit), fit._repr_html_()):
+        for part in ("414 of 20 × 25", "gaussian", "exact engine", "0.1081", "0.3359", "Bartlett"):
+            assert part in text
+    row = fit.summary().components.loc["grain_ew"]
+    assert_allclose(row["variance"], fit.contributions["grain_ew"].var(ddof=1))
+    assert row["bandwidth"] == 0.4
+    assert f"after trimming {414 - fit.refit(trim=0.1).n_sites}" in repr(fit.refit(trim=0.1))
+
+
+def test_the_count_of_parameters_is_about_the_trace_of_the_hat_matrix():
+    lattice = sample((6, 8), 1, 1, draw="uniform")
+    fit = lattice.fit("y", "z0", "x0", bandwidth=0.4, stabilise=False)
+    units = np.eye(48).reshape(48, 6, 8)
+    trace = sum(float((fit.refit(lattice.assign(y=unit)).fitted * unit).sum()) for unit in units)
+    assert fit.n_parameters == pytest.approx(trace, rel=0.05)
+
+
+def test_the_summary_says_how_much_stabilising_touched(clean):
+    shares = [clean.refit(bandwidth=b).stabilised_share["x0"] for b in (0.05, 0.3, 2.0)]
+    assert 1 > shares[0] > 0.25 > shares[1] > shares[2] > 0
+    assert "Data are thin for x0" in repr(clean.refit(bandwidth=0.05))
+    assert not clean.summary().notes
+    assert not clean.refit(bandwidth=2.0, stabilise=False).stabilised_share.any()
+
+
+def test_a_sound_model_is_rarely_flagged():
+    fields = (sk.simulate.auto_normal((20, 25), rng=seed) for seed in range(30))
+    fits = (field.with_neighbour_sums("y").fit("y", ["y_ns", "y_ew"]) for field in fields)
+    assert sum(len(flagged(fit)) > 0 for fit in fits) <= 4
+
+
+@pytest.mark.parametrize(
+    ("fault", "check", "words"),
+    [
+        (lambda noise: np.tile(noise[0], (24, 1)), "Map", "Columns.*detrend"),
+        (lambda noise: np.tile(noise[:, :1], 25), "Map", "Rows.*detrend"),
+        (lambda e: 3 * ndimage.uniform_filter(e, (3, 1)), "Correlogram", "lag 1 .* ns"),
+        (lambda noise: np.exp(noise), "Q-Q plot", "Skewness.*logarithm"),
+    ],
+)
+def test_each_fault_is_found_with_advice(clean, fault, check, words):
+    assert flagged(clean).empty
+    noise = np.random.default_rng(7).normal(size=clean.lattice.shape)
+    spoilt = clean.refit(clean.lattice.assign(y=clean.lattice["y"] + fault(noise)))
+    row = flagged(spoilt).loc[[check]]
+    assert (row["found"] + row["advice"]).str.contains(words).all()
+
+
+def test_close_regressors_point_to_backfitting(clean):
+    lattice = clean.lattice.assign(x1=clean.lattice["x0"] + 0.7 * clean.lattice["x1"])
+    row = flagged(clean.refit(lattice)).loc["Regressors"]
+    assert f"{np.corrcoef(lattice.to_frame()[['x0', 'x1']].T)[0, 1]:.2f}" in row["found"]
+    assert "backfit" in row["advice"]
+
+
+def test_the_correlogram_is_that_of_the_residuals(clean):
+    residuals = clean.residuals.to_numpy()
+    table = clean.check(draw=False).correlogram
+    expected = np.mean(residuals[:, 2:] * residuals[:, :-2]) / np.mean(residuals**2)
+    assert_allclose(table.loc["ew", 2], [expected, 24 * 23])
+
+
+@pytest.mark.parametrize("name", ["<b>x</b>", "$a_b", 'a"); b', "estimate", "{0}"])
+def test_odd_names_stay_text(name):
+    source = sample((8, 9), 1, 1)
+    variables = {f"{name} y": "y", f"{name} z": "z0", name: "x0"}
+    lattice = lattice_of(**{new: source[old].to_numpy() for new, old in variables.items()})
+    fit = lattice.fit(*variables)
+    assert_allclose(fit.component(name)["upper"], source.fit("y", "z0", "x0").component("x0").upper)
+    for shown in (fit, fit.check(draw=False), fit.wald_test()):
+        assert name in " ".join(repr(shown).split())
+        html = shown._repr_html_()
+        assert escape(name) in html or escape(name, quote=False) in html
+        assert "<b>x</b>" not in html
+        assert "mathjax_ignore" in html
