@@ -45,8 +45,9 @@ def component(
     simultaneous : bool
         Cover the curve at all the points at once, instead of at each separately.
     allow_for_bias : bool
-        Smoothing flattens bends. If True, the band's half-width is a multiple of
-        sqrt(std_error² + bias²), not of `std_error` alone.
+        Smoothing flattens bends. If True, the band also spans an interval about the estimate
+        less its bias, so it reaches further on the outside of a bend and where data are thin.
+        If False, it is the estimate plus or minus a multiple of `std_error`.
     lags, window
         How dependence between sites is counted; see `cov`. ``lags=(0, 0)`` ignores it.
 
@@ -65,17 +66,18 @@ def component(
     outside = flag_extrapolation(fit, {name: points})
     estimate = curve(fit, name, points)
 
+    simultaneous = flag("simultaneous", simultaneous)
+    allow_for_bias = flag("allow_for_bias", allow_for_bias) and name in fit.smooth
     multiplier = pointwise_multiplier(level)
     if name in fit.smooth:
         k, bands = fit.smooth.index(name), _bands(fit, chosen)
         uncertainty = bands.at(k, points)
         variance, bias = uncertainty.variance, uncertainty.bias
-        if flag("simultaneous", simultaneous):
-            if at is not None:
-                uncertainty = bands.at(k, _path(fit, name, points))
+        if simultaneous:
+            path = uncertainty if at is None else bands.at(k, _path(fit, name, points))
             # A few scattered points are covered more cheaply one by one than by the whole tube.
             multiplier = min(
-                simultaneous_multiplier(uncertainty.correlation, level),
+                simultaneous_multiplier(path.correlation, level),
                 pointwise_multiplier(1 - (1 - level) / len(points)),
             )
     else:
@@ -85,13 +87,15 @@ def component(
     if np.any(variance < 0):
         raise ValueError(f"there is no band, because {not_positive('the covariance', chosen)}")
 
-    margin = multiplier * np.sqrt(variance + flag("allow_for_bias", allow_for_bias) * bias**2)
+    below = above = multiplier * np.sqrt(variance)
+    if allow_for_bias:
+        below, above = uncertainty.margins(multiplier)
     values = {
         "estimate": estimate,
         "std_error": np.sqrt(variance),
         "bias": bias,
-        "lower": estimate - margin,
-        "upper": estimate + margin,
+        "lower": estimate - below,
+        "upper": estimate + above,
     }
     dimension = f"{name}_" if name in {*values, "extrapolated"} else name
     return xr.Dataset(

@@ -61,6 +61,8 @@ def term_names(terms: Terms, role: str) -> tuple[str, ...]:
     """A name or a list of names, as a tuple."""
     if terms is None:
         return ()
+    if isinstance(terms, set | frozenset):
+        raise TypeError(f"{role} takes a list of names, not a set, whose order is arbitrary")
     names = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
     if isinstance(terms, xr.DataArray) or not all(isinstance(name, str) for name in names):
         raise TypeError(
@@ -108,7 +110,7 @@ def build_design(lattice: "Lattice", response: str, linear: Terms, smooth: Terms
             position += 1
     rows.flags.writeable = False
     y, z, x = rows[0], rows[1 : 1 + len(columns)].T, rows[1 + len(columns) :].T
-    _check_values(lattice, rows, (response, *columns, *smooth))
+    check_values(lattice, rows, (response, *columns, *smooth), "usable sites")
     return Design(lattice, response, linear, smooth, columns, levels, used, y, z, x)
 
 
@@ -165,15 +167,16 @@ def _check_roles(
             )
 
 
-def _check_values(lattice: "Lattice", rows: Floats, names: tuple[str, ...]) -> None:
+def check_values(lattice: "Lattice", rows: Floats, names: tuple[str, ...], sites: str) -> None:
+    """Refuse constant or collinear variables; `rows` has one for each name, the response first."""
     # What is neither constant nor collinear on a few thousand sites is not so on all of them.
-    fault = _fault(lattice, rows[:, :: rows.shape[1] // 4096 + 1], names)
-    if fault and (fault := _fault(lattice, rows, names)):
+    fault = _fault(lattice, rows[:, :: rows.shape[1] // 4096 + 1], names, sites)
+    if fault and (fault := _fault(lattice, rows, names, sites)):
         raise ValueError(fault)
 
 
-def _fault(lattice: "Lattice", rows: Floats, names: tuple[str, ...]) -> str | None:
-    where = f"at the {rows.shape[1]:,} usable sites"
+def _fault(lattice: "Lattice", rows: Floats, names: tuple[str, ...], sites: str) -> str | None:
+    where = f"at the {rows.shape[1]:,} {sites}"
     size = np.abs(rows).max(axis=1)
     flat = np.ptp(rows, axis=1) <= 1e-14 * size
     if flat.any():

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _LAGS = 6
 _LEVEL = 0.01
 _STRONG = 0.6
+_PERSISTENT = 0.99
 
 
 class Finding(NamedTuple):
@@ -82,6 +83,7 @@ def diagnose(fit: "Fit") -> Diagnostics:
     else:
         findings = [_stripes(fit, field), _correlation(fit, correlogram), _shape(field)]
     findings += [_dependence(fit)] if fit.smooth else []
+    findings += _persistence(fit)
     findings += [Finding("Smoothing", True, note, "") for note in notes(fit)]
     return Diagnostics(pd.DataFrame(findings).set_index("check"), correlogram)
 
@@ -160,6 +162,28 @@ def _correlation(fit: "Fit", correlogram: pd.DataFrame) -> Finding:
         f"Add neighbour_sum({fit.response!r}, [({south}, {east}), ({-south}, {-east})]) as a term, "
         "or detrend; and see whether std_errors(lags=...) grow with the lags.",
     )
+
+
+def _persistence(fit: "Fit") -> list[Finding]:
+    """A stationary field's slopes on its neighbours add up to less than one."""
+    total, sample = 0.0, fit._estimate.sample
+    for name in fit.linear + fit.smooth:
+        recipe = neighbour_recipe(fit.lattice[name])
+        if recipe and recipe.source == fit.response:
+            if name in fit.linear:
+                slope = fit.coef[name]
+            else:
+                x = sample.x[:, fit.smooth.index(name)]
+                slope = x @ fit._contribution(name) / (x @ x)
+            total += slope * len(recipe.offsets)
+    if total < _PERSISTENT:
+        return []
+    found = f"The slopes on all the neighbours add up to {total:.3f}."
+    advice = (
+        "A stationary field keeps that below 1, and the theory assumes one. Remove the trend, "
+        "model differences, or read the standard errors as rough."
+    )
+    return [Finding("Stationarity", True, found, advice)]
 
 
 def _shape(field: Floats) -> Finding:

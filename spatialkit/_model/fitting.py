@@ -21,7 +21,7 @@ from spatialkit._model.settings import (
     wants_cross_validation,
 )
 from spatialkit._numerics.kernels import Kernel, get_kernel
-from spatialkit._numerics.local_linear import SingularDesignError
+from spatialkit._numerics.local_linear import SingularDesignError, has_pilot
 from spatialkit._numerics.partially_linear import Sample
 from spatialkit._options import choose, flag, positive_number, whole_number
 from spatialkit._typing import Floats
@@ -116,8 +116,7 @@ def fit(
         max_iterations=max_iterations,
         tolerance=tolerance,
     )
-    # A local constant does not reproduce straight lines, so removing one would change the answer.
-    pilot = settings.stabilise or settings.kernel.order == 2
+    pilot = has_pilot(settings.kernel, settings.stabilise)
     sample = Sample(design.y, design.z, design.x, parse_trim(trim, design), pilot)
 
     record = None

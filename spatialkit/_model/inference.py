@@ -65,9 +65,9 @@ def covariance(fit: "Fit", window: Window) -> Floats:
 def _checked_covariance(fit: "Fit", window: Window, *, need_variances: bool) -> Floats:
     matrix = covariance(fit, window)
     # A perfect fit has a covariance of zero, which is the right answer.
-    if matrix.any() and not is_positive_definite(matrix):
+    if fit._estimate.residuals.any() and not is_positive_definite(matrix):
         message = not_positive("the covariance of the coefficients", window)
-        if need_variances and np.any(np.diag(matrix) < 0):
+        if need_variances and np.any(np.diag(matrix) <= 0):
             raise ValueError(f"there are no standard errors, because {message}")
         warn(message, InferenceWarning)
     return matrix
@@ -90,7 +90,7 @@ def cov(fit: "Fit", lags: Lags = None, window: str = "bartlett") -> pd.DataFrame
 
 
 def std_errors(fit: "Fit", lags: Lags = None, window: str = "bartlett") -> pd.Series:
-    """The standard errors of β; see `cov`. A negative variance is an error."""
+    """The standard errors of β; see `cov`. A variance that is not positive is an error."""
     matrix = _checked_covariance(fit, lag_window(fit, lags, window), need_variances=True)
     return pd.Series(np.sqrt(np.diag(matrix)), fit._design.columns, name="std_error")
 
@@ -126,6 +126,8 @@ def wald_test(
         raise ValueError("this fit has no linear term to test; for a curve, use test_linearity")
     values = _null_values(null, fit._design.columns)
     chosen = lag_window(fit, lags, window)
+    if not fit._estimate.residuals.any():
+        raise ValueError("there is no Wald test, because the fit is exact: every residual is zero")
     tested = [fit._design.columns.index(name) for name in values]
     matrix = covariance(fit, chosen)[np.ix_(tested, tested)]
     if not is_positive_definite(matrix):

@@ -139,6 +139,8 @@ def _predict(fit: "Fit", columns: Mapping[str, NDArray[Any]], size: int) -> Floa
 
 def _numbers(name: str, values: NDArray[Any]) -> Floats:
     try:
+        if values.dtype.kind in "cmM":  # Complex numbers and times would be cast in silence.
+            raise TypeError
         numbers = values.astype(float)
     except (TypeError, ValueError):
         raise ValueError(f"{name!r} must hold numbers, as it did in the fit") from None

@@ -11,7 +11,7 @@ import xarray as xr
 from spatialkit._lazy import LazyMethod
 from spatialkit._model import components, inference, prediction
 from spatialkit._model import summary as _summary
-from spatialkit._model.design import Design
+from spatialkit._model.design import Design, term_names
 from spatialkit._model.selection import CrossValidation
 from spatialkit._model.settings import MAX_ITERATIONS, TOLERANCE, Settings
 from spatialkit._numerics.covariance import on_lattice
@@ -142,6 +142,8 @@ class Fit:
             options["leave_out"] = "site"
         if changes.get("method") == "marginal":
             options |= {"max_iterations": MAX_ITERATIONS, "tolerance": TOLERANCE}
+        if not term_names(changes.get("smooth", self.smooth), "smooth"):
+            options = {"linear": self.linear}
         options = {"response": self.response, **options, **changes}
         return (self.lattice if lattice is None else lattice).fit(**options)
 
@@ -172,6 +174,7 @@ class Fit:
 
     if TYPE_CHECKING:
         test_linearity = linearity.test_linearity
+        simulate_null = linearity.simulate_null
         test_isotropy = isotropy.test_isotropy
         test_additivity = additivity.test_additivity
         conditional_variance = variance.conditional_variance
@@ -180,6 +183,7 @@ class Fit:
         explore = _entry.explore_fit
     else:
         test_linearity = LazyMethod("_testing.linearity", "test_linearity")
+        simulate_null = LazyMethod("_testing.linearity", "simulate_null")
         test_isotropy = LazyMethod("_testing.isotropy", "test_isotropy")
         test_additivity = LazyMethod("_testing.additivity", "test_additivity")
         conditional_variance = LazyMethod("_testing.variance", "conditional_variance")

@@ -53,7 +53,8 @@ class CrossValidation:
         meaning = {
             "upper": "widest tried, at the edge of the search: this looks linear",
             "lower": "narrowest tried, at the edge of the search: the curve may have finer "
-            "detail, or neighbours may be leaking into each other (try leave_out='neighbourhood')",
+            "detail, or nearby sites may be leaking into each other (try "
+            "leave_out='neighbourhood', or held-out blocks with sk.compare(fits, folds=8))",
         }
         return tuple(
             f"The best bandwidth for {name} is the {meaning[edge]}."

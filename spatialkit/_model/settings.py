@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatialkit._model.design import Design, quoted, require_enough
+from spatialkit._model.design import Design, check_values, quoted, require_enough
 from spatialkit._numerics.kernels import Kernel
 from spatialkit._options import choose, positive_number
 from spatialkit._typing import Floats
@@ -47,6 +47,13 @@ def wants_cross_validation(bandwidth: Bandwidth) -> bool:
     return isinstance(bandwidth, str)
 
 
+def _plain(given: Any) -> Any:
+    """Lists of Python numbers, in place of arrays such as the result of `DataArray.std()`."""
+    if isinstance(given, list | tuple):
+        return [_plain(entry) for entry in given]
+    return np.asarray(given).tolist() if hasattr(given, "__array__") else given
+
+
 def _by_term(given: Mapping[Any, Any], smooth: tuple[str, ...]) -> list[Any]:
     for name in given:
         choose("smooth term in bandwidth", name, smooth)
@@ -63,7 +70,7 @@ def parse_bandwidth(bandwidth: Bandwidth, design: Design) -> Floats:
         given = [_by_term(row, smooth) for row in _by_term(given.to_dict("index"), smooth)]
     elif isinstance(given, Mapping | pd.Series):
         given = _by_term(dict(given), smooth)
-    entries = np.array(given, dtype=object)
+    entries = np.array(_plain(given), dtype=object)
     if p == 0 and entries.size:
         raise ValueError("bandwidth has no effect on a model with no smooth term; leave it out")
     if entries.shape not in {(), (p,), (p, p)}:
@@ -89,12 +96,15 @@ def parse_trim(trim: Trim, design: Design) -> Floats | None:
     intervals = np.tile([-np.inf, np.inf], (len(design.smooth), 1))
     for name, interval in given.items():
         k = design.smooth.index(choose("smooth term in trim", name, design.smooth))
-        intervals[k] = _interval(interval, design.x[:, k])
+        intervals[k] = _interval(_plain(interval), design.x[:, k])
     kept = ((design.x >= intervals[:, 0]) & (design.x <= intervals[:, 1])).all(axis=1)
     require_enough(int(kept.sum()), len(design.columns), len(design.smooth), "survive the trim")
     for name, column in zip(design.smooth, design.x.T, strict=True):
         if np.ptp(column[kept]) == 0:
             raise ValueError(f"the trim leaves a single value of {name!r}; widen it")
+    rows = np.vstack([design.y, design.z.T, design.x.T])[:, kept]
+    names = (design.response, *design.columns, *design.smooth)
+    check_values(design.lattice, rows, names, "sites that survive the trim")
     return intervals
 
 

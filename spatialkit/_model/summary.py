@@ -125,9 +125,11 @@ def _coefficients(fit: "Fit", level: float) -> pd.DataFrame:
     coef = fit._estimate.coef
     errors = np.sqrt(np.maximum(np.diag(covariance(fit, lag_window(fit, None, "bartlett"))), 0))
     margin = pointwise_multiplier(level) * errors
+    sizes = fit._estimate.sample.sizes
+    idle = np.abs(coef) * sizes[1:] < 1e-9 * sizes[0]  # In an exact fit, zero but for rounding.
     pvalues = [
-        erfc(abs(value) / error / sqrt(2)) if error else float(value == 0)
-        for value, error in zip(coef, errors, strict=True)
+        erfc(abs(value) / error / sqrt(2)) if error else float(zero)
+        for value, error, zero in zip(coef, errors, idle, strict=True)
     ]
     columns = {
         "estimate": coef,

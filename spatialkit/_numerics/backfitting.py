@@ -102,6 +102,8 @@ class _Term:
 class Backfit(Smoother):
     """Smooth backfitting. The sources are each regressor's distinct values, or its bins."""
 
+    centres_itself = True
+
     def __init__(
         self,
         x: Floats,

@@ -33,15 +33,37 @@ _TILE_ABOVE = 100_000
 # Where a few sites carry the estimate, their own residuals say little about its variance. The
 # default adds this many sites of average variance at the heaviest weight.
 _EXTRA_SITES = 2
+# Subtracting the estimated bias turns the kernel K into 2K - K*K, whose standard error is about
+# this much larger.
+_CORRECTION_NOISE = 1.2
+# The bias is read off a curve that is flattened already, and so falls short by about this factor.
+_BIAS_SHORTFALL = 1.25
+_MOST_FALLBACK = 0.9
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """At each point, the variance and the estimated bias; and the correlation with the next."""
+    """What is known of the error at each point.
+
+    `fallback` is the share of the estimate that stabilising took from the linear fit, and
+    `correlation` is between the errors at each point and the next.
+    """
 
     variance: Floats
     bias: Floats
+    fallback: Floats
     correlation: Floats
+
+    def margins(self, multiplier: float) -> tuple[Floats, Floats]:
+        """How far a band reaches below and above the estimate, allowing for bias.
+
+        It spans the plain interval and an interval about the estimate less its bias. Stabilising
+        shrinks the bias's estimate and the noise alike, so the second is scaled back up.
+        """
+        plain = multiplier * np.sqrt(self.variance)
+        unshrink = 1 / (1 - np.clip(self.fallback, 0.0, _MOST_FALLBACK))
+        shift, reach = _BIAS_SHORTFALL * self.bias * unshrink, _CORRECTION_NOISE * plain * unshrink
+        return np.maximum(reach + shift, plain), np.maximum(reach - shift, plain)
 
 
 class Bands:
@@ -91,7 +113,7 @@ class Bands:
         """The uncertainty of component k at points in the data's own units."""
         points = points - self.fit.sample.x_mean[k]
         mean_weights = self.fit.smoother.mean_weights(k)
-        variance, bias = np.empty(len(points)), np.empty(len(points))
+        variance, bias, fallback = np.empty((3, len(points)))
         correlation = np.ones(len(points))
         largest = max(self.fit.smoother.n_sources, self.column_scores.shape[1])
         blocks = list(chunks(len(points), min(max(2 * BLOCK // largest, 1), 128)))
@@ -99,13 +121,19 @@ class Bands:
             part = slice(block.start, block.stop + 1)  # Overlap, for the correlation.
             result = self._block(k, points[part], mean_weights)
             variance[part], bias[part] = result.variance, result.bias
+            fallback[part] = result.fallback
             correlation[block.start : block.start + len(result.correlation)] = result.correlation
-        return Uncertainty(variance, bias, correlation[:-1])
+        return Uncertainty(variance, bias, fallback, correlation[:-1])
 
     def _block(self, k: int, points: Floats, mean_weights: Floats) -> Uncertainty:
         fit, sample = self.fit, self.fit.sample
         inside = np.clip(points, *sample.limits[k])
-        weights = fit.smoother.weights(k, inside) - mean_weights
+        weights = fit.smoother.weights(k, inside)
+        if fit.smoother.centres_itself:
+            fallback = np.interp(inside, fit.smoother.axes[k].nodes, fit.tables[k].fallback)
+        else:
+            fallback = 1 - weights @ self.collected_trend[:, 0]
+        weights -= mean_weights
         from_centre = points - sample.x[sample.rows, k].mean()
         projections = weights @ fit.collected + np.outer(from_centre, sample.slopes[k])
 
@@ -129,7 +157,7 @@ class Bands:
         again = weights @ self.collected_curves + from_centre * self.curve_slopes[k]
         bias = again - projections @ np.r_[1.0, -fit.coef]
         variance, correlation = self._variance(scores.reshape(-1, *self.shape), weights)
-        return Uncertainty(variance, bias, correlation)
+        return Uncertainty(variance, bias, fallback, correlation)
 
     def _variance(self, scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
         window, fit = self.window, self.fit

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spatialkit._numerics.binning import chunks
 from spatialkit._numerics.lag_window import (
     lag_window_sum,
     nearest_shortfall,
@@ -39,12 +40,31 @@ def coef_covariance(fit: Estimate, used: Mask, window: Window) -> Floats:
     for field, column in zip(scores, fit.z_star.T, strict=True):
         field[...] = on_lattice(column * residuals, used)
     meat = lag_window_sum(scores, window.lags, window.shape)
+    # Scores sum to zero, so a window that spans the lattice leaves only rounding.
+    alone = np.sqrt([np.vdot(field, field) for field in scores])
+    meat[np.abs(meat) < 1e-11 * np.outer(alone, alone)] = 0.0
     if window.corrected:
         meat = meat + _positive_part(nearest_shortfall(scores, window.lags), fit.bread)
         n_sites = len(residuals[fit.sample.rows])
-        meat *= small_sample_factor(n_sites, fit.n_parameters, window.lags)
+        meat += _absorbed(fit.z_star[fit.sample.rows], fit.bread) * (
+            residuals @ residuals / n_sites
+        )
+        meat *= small_sample_factor(n_sites, fit.n_parameters - len(fit.coef), window.lags)
     covariance = fit.bread @ meat @ fit.bread
     return (covariance + covariance.T) / 2
+
+
+def _absorbed(z_star: Floats, bread: Floats) -> Floats:
+    """Σ h Z* Z*', where a site's leverage h is the share of its variance that β absorbs.
+
+    The only site at some level has h = 1 and no residual, yet its coefficient is far from certain.
+    """
+    total = np.zeros_like(bread)
+    for part in chunks(len(z_star)):
+        columns = z_star[part].T
+        leverage = (np.dot(bread, columns) * columns).sum(axis=0)
+        total += (columns * leverage) @ columns.T
+    return total
 
 
 def _positive_part(matrix: Floats, metric: Floats) -> Floats:

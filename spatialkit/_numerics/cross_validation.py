@@ -16,6 +16,7 @@ from spatialkit._numerics.least_squares import LinearFit, centred
 from spatialkit._numerics.local_linear import (
     design_moments,
     first_row_of_inverse,
+    has_pilot,
     kernel_powers,
     line_weights,
     regressors,
@@ -116,8 +117,9 @@ def cross_validate(
     y: Floats, z: Floats, x: Floats, kernel: Kernel, stabilise: bool, neighbours: Indices | None
 ) -> list[Curve]:
     """The criterion for each column of `x`, leaving out each site or its whole neighbourhood."""
-    linear = LinearFit(centred(np.vstack([z.T, x.T]).T))
-    terms = [_Term(column, kernel, stabilise) for column in linear.regressors[:, z.shape[1] :].T]
+    columns, pilot = centred(np.vstack([z.T, x.T]).T), has_pilot(kernel, stabilise)
+    linear = LinearFit(columns if pilot else columns[:, : z.shape[1]])
+    terms = [_Term(column, kernel, stabilise) for column in columns[:, z.shape[1] :].T]
     residuals, scale = y - y.mean(), float(np.var(y))
     tables = [np.zeros(len(term.counts)) for term in terms]
     results: dict[int, Curve] = {}
@@ -127,7 +129,8 @@ def cross_validate(
             linear.remove(residuals)
             if k in results:
                 residuals += term.cells.interpolate(tables[k])
-                term.trend.remove(residuals)
+                if pilot:
+                    term.trend.remove(residuals)
             sums = bin_sums([term.cells], residuals)
             curves = term.smoothers @ sums
             scores = (

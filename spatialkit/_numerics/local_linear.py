@@ -40,6 +40,15 @@ def regressors(n_directions: int, kernel: Kernel) -> list[Moment]:
     return [(), *((axis,) for axis in range(n_directions if kernel.order == 2 else 0))]
 
 
+def has_pilot(kernel: Kernel, stabilise: bool) -> bool:
+    """Whether a straight line is taken out before smoothing, and put back after.
+
+    A local constant does not reproduce straight lines, so there that would change the paper's
+    formula, which only stabilising may do.
+    """
+    return stabilise or kernel.order == 2
+
+
 def design_moments(basis: list[Moment]) -> list[Moment]:
     """The distinct entries of U (2.2): every product of two local regressors."""
     return [left + right for left, right in combinations_with_replacement(basis, 2)]

@@ -130,6 +130,8 @@ def estimate(sample: Sample, smoother: Smoother, collected: Floats | None = None
     coef = bread @ products[1:, 0]
     residuals, z_star = starred[:, 0], starred[:, 1:]
     residuals -= np.dot(z_star, coef)
+    if np.sqrt(residuals @ residuals) < 1e-11 * sample.sizes[0]:
+        residuals[:] = 0.0  # The fit is exact, and rounding must not pass for noise.
     intercept = float(sample.means[0] - sample.means[1:] @ coef)
     return Estimate(
         sample, smoother, collected, tables, offsets, intercept, coef, z_star, residuals, bread
