@@ -1,33 +1,78 @@
-"""Find nonlinear dependence in data on a grid, after Gao, Lu and Tjøstheim (2006)."""
+"""Find nonlinear dependence in data on a grid, after Gao, Lu and Tjøstheim (2006).
+
+>>> import spatialkit as sk
+>>> wheat = sk.datasets.mercer_hall().with_neighbour_sums("grain")
+>>> fit = wheat.fit("grain", linear="grain_ns", smooth="grain_ew", bandwidth=0.4)
+"""
 
 from importlib import import_module as _import_module
-from typing import Any as _Any
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from spatialkit._lattice import accessor as _accessor  # noqa: F401
+from spatialkit._lattice.lattice import Lattice
+from spatialkit._warnings import (
+    ConvergenceWarning,
+    DataWarning,
+    ExtrapolationWarning,
+    InferenceWarning,
+    SpatialkitWarning,
+)
 
 __version__ = "0.1.0"
 
-_MODULES = ("datasets", "exercises", "explore", "kernels", "numerics", "plot", "simulate", "theory")
+__all__ = [
+    "AutoNormalFit",
+    "ConvergenceWarning",
+    "DataWarning",
+    "ExtrapolationWarning",
+    "Fit",
+    "InferenceWarning",
+    "Lattice",
+    "SpatialkitWarning",
+    "TestResult",
+    "compare",
+    "datasets",
+    "exercises",
+    "explore",
+    "kernels",
+    "monte_carlo",
+    "numerics",
+    "plot",
+    "read_lattice",
+    "simulate",
+    "summarise_study",
+    "theory",
+]
+
+# The rest loads when it is first used, because SciPy, matplotlib and ipywidgets are slow to.
 _HOMES = {
-    "Lattice": "_lattice.lattice",
-    "read_lattice": "_io.read",
+    "AutoNormalFit": "_comparators.auto_normal_result",
     "Fit": "_model.result",
-    "compare": "_comparators.table",
-    "AutoNormalFit": "_comparators.auto_normal",
-    "monte_carlo": "_studies.monte_carlo",
-    "summarise_study": "_studies.summary",
     "TestResult": "_testing.result",
-    "SpatialkitWarning": "_warnings",
-    "ConvergenceWarning": "_warnings",
-    "DataWarning": "_warnings",
-    "ExtrapolationWarning": "_warnings",
-    "InferenceWarning": "_warnings",
+    "compare": "_comparators.table",
+    "monte_carlo": "_studies.monte_carlo",
+    "read_lattice": "_io.read",
+    "summarise_study": "_studies.summary",
 }
 
+if _TYPE_CHECKING:
+    from spatialkit import datasets, exercises, explore, kernels, numerics, plot, simulate, theory
+    from spatialkit._comparators.auto_normal_result import AutoNormalFit
+    from spatialkit._comparators.table import compare
+    from spatialkit._io.read import read_lattice
+    from spatialkit._model.result import Fit
+    from spatialkit._studies.monte_carlo import monte_carlo
+    from spatialkit._studies.summary import summarise_study
+    from spatialkit._testing.result import TestResult
+else:
 
-def __getattr__(name: str) -> _Any:
-    if name in _MODULES:
-        return _import_module(f"{__name__}.{name}")
-    if name in _HOMES:
-        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+        if name in __all__:
+            return _import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

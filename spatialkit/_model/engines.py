@@ -96,8 +96,5 @@ def _smoother(sample: Sample, settings: Settings, bandwidths: Floats) -> Smoothe
     if settings.method == "backfit" and x.shape[1]:
         stopping = settings.max_iterations, settings.tolerance
         return Backfit(x, bandwidths[0], kernel, stabilise, kept, binned, *stopping)
-    if binned:
-        return BinnedMarginal(x, bandwidths, kernel, stabilise, settings.site_weights, kept)
-    return ExactMarginal(
-        x, bandwidths, kernel, stabilise, settings.site_weights, kept, sample.limits
-    )
+    marginal = BinnedMarginal if binned else ExactMarginal
+    return marginal(x, bandwidths, kernel, stabilise, settings.site_weights, kept, sample.limits)

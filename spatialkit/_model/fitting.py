@@ -128,9 +128,10 @@ def fit(
             estimate = run(design, sample, settings, chosen)
     except SingularDesignError as error:
         given = "every bandwidth" if chosen is None else f"bandwidth {chosen.tolist()}"
+        trimming = " trim the tails," if method == "marginal" else ""
         raise ValueError(
             f"with {given} in {quoted(design.smooth)}, {error}; "
-            "use a wider bandwidth, trim the tails, or leave stabilise=True"
+            f"use a wider bandwidth,{trimming} or leave stabilise=True"
         ) from None
     if not estimate.smoother.converged:
         warn(

@@ -10,11 +10,12 @@ from spatialkit._lattice.recipes import neighbour_recipe, stencil
 from spatialkit._model.design import Design
 from spatialkit._model.engines import run
 from spatialkit._model.settings import Settings
+from spatialkit._numerics.covariance import on_lattice
 from spatialkit._numerics.cross_validation import cross_validate
 from spatialkit._numerics.least_squares import LinearFit, centred
 from spatialkit._numerics.local_linear import SingularDesignError
 from spatialkit._numerics.partially_linear import Estimate, Sample
-from spatialkit._typing import Floats, Indices
+from spatialkit._typing import Floats, Indices, Mask
 
 LEAVE_OUT = ("site", "neighbourhood", "neighborhood")
 _WIDEN = 2**0.5
@@ -70,31 +71,37 @@ class CrossValidation:
         return "\n".join([*lines, *(f"  {note}" for note in self.notes)])
 
 
-def neighbourhoods(design: Design) -> Indices:
-    """For each site (columns), itself and the sites to leave out with it; -1 where absent.
+def neighbourhoods(design: Design, kept: Mask | None) -> Indices:
+    """For each kept site (columns), itself and the sites to leave out with it; -1 where absent.
 
     Those are the sites whose regressors hold its response and the sites in its own regressors;
     or its eight nearest, if no regressor is a neighbour of the response.
     """
-    recipes = (neighbour_recipe(design.lattice[name]) for name in design.linear + design.smooth)
-    offsets = [o for r in recipes if r and r.source == design.response for o in r.offsets]
-    both_ways = {(s * i, s * j) for i, j in offsets or stencil("queen") for s in (1, -1)}
+    found = (neighbour_recipe(design.lattice[name]) for name in design.linear + design.smooth)
+    recipes = [recipe for recipe in found if recipe and recipe.source == design.response]
+    offsets = [offset for recipe in recipes for offset in recipe.offsets] or stencil("queen")
+    both_ways = {(s * i, s * j) for i, j in offsets for s in (1, -1)}
     margin = max(abs(step) for offset in both_ways for step in offset)
-    number = np.full(design.used.shape, -1)
-    number[design.used] = np.arange(len(design.y))
-    number = np.pad(number, margin, constant_values=-1)
-    rows, columns = (index + margin for index in np.nonzero(design.used))
-    return np.array([number[rows + i, columns + j] for i, j in sorted(both_ways | {(0, 0)})])
+    used = design.used if kept is None else on_lattice(kept.astype(float), design.used) > 0
+    number = np.full(used.shape, -1)
+    number[used] = np.arange(np.count_nonzero(used))
+    wraps = any(recipe.edge == "wrap" for recipe in recipes)
+    number = np.pad(number, margin, "wrap") if wraps else np.pad(number, margin, constant_values=-1)
+    rows, columns = (index + margin for index in np.nonzero(used))
+    sites = np.array([number[rows + i, columns + j] for i, j in sorted(both_ways | {(0, 0)})])
+    if wraps:  # On a narrow lattice, two offsets can lead to the same site.
+        sites.sort(axis=0)
+        sites[1:][sites[1:] == sites[:-1]] = -1
+    return sites
 
 
 def select_and_fit(
     design: Design, sample: Sample, settings: Settings, leave_out: str
 ) -> tuple[Floats, Estimate, CrossValidation]:
     """Cross-validate each term, then widen them together while that helps the whole fit."""
-    neighbours = None if leave_out == "site" else neighbourhoods(design)
-    curves = cross_validate(
-        design.y, design.z, sample.x, settings.kernel, settings.stabilise, neighbours
-    )
+    neighbours = None if leave_out == "site" else neighbourhoods(design, sample.kept)
+    y, z, x = (values[sample.rows] for values in (design.y, design.z, sample.x))
+    curves = cross_validate(y, z, x, settings.kernel, settings.stabilise, neighbours)
     best = np.array([curve.candidates[curve.best] for curve in curves])
     widest = np.array([curve.candidates[-1] for curve in curves])
     widening, bandwidth, fit = _widen(design, sample, settings, best, widest)
@@ -122,25 +129,26 @@ def _widen(
     jointly = settings.method == "marginal" and len(best) > 1
     linear_error = _linear_error(design, sample) if jointly else np.inf
     chosen: tuple[float, Floats, Estimate] | None = None
-    least, factor = np.inf, 1.0
+    least, beats_line, factor = np.inf, False, 1.0
     while True:
         bandwidth = np.minimum(factor * best, widest)
         last = bool(np.all(bandwidth >= widest * (1 - 1e-9)))
         try:
             fit = run(design, sample, settings, bandwidth, chosen[2] if chosen else None)
         except SingularDesignError:
-            if last:
+            if last and chosen is None:
                 raise
         else:
             residuals = fit.residuals[sample.rows]
             error = float(residuals @ residuals)
             score = error / max(1 - fit.n_parameters / len(fit.residuals), 1e-3) ** 2
-            if chosen and score >= least:
+            if chosen and beats_line and score >= least:
                 return chosen
-            # A fit worse than the straight line is never the one to keep, so keep going.
-            chosen, least = (factor, bandwidth, fit), score if error <= linear_error else np.inf
-            if last or not jointly:
-                return chosen
+            # While no fit is as good as the straight line, keep the best and keep going.
+            if chosen is None or score < least or error <= linear_error:
+                chosen, least, beats_line = (factor, bandwidth, fit), score, error <= linear_error
+        if chosen and (last or not jointly):
+            return chosen
         factor *= _WIDEN
 
 

@@ -170,11 +170,17 @@ class Bands:
         if window.corrected:
             if not self.tiled:
                 variance += np.maximum(np.diag(nearest_shortfall(scores, window.lags)), 0.0)
-            occupied = np.minimum(self.collected_trend[:, 0], 1.0)
-            heaviest = np.max(weights * weights * occupied, axis=1)
+            heaviest = _heaviest(weights * weights, self.collected_trend[:, 0])
             variance += _EXTRA_SITES * heaviest * np.mean(fit.residuals[fit.sample.rows] ** 2)
             variance *= small_sample_factor(len(fit.residuals), fit.n_parameters, window.lags)
         return variance, np.clip(correlation, -1.0, 1.0)
+
+
+def _heaviest(squares: Floats, counts: Floats) -> Floats:
+    """A soft maximum of each row. Being a ratio of sums over sites, it survives binning."""
+    emphasis = squares * squares
+    total = emphasis @ counts
+    return np.asarray((emphasis * squares) @ counts / np.where(total > 0, total, 1.0))
 
 
 def pointwise_multiplier(confidence_level: float) -> float:

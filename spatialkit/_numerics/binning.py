@@ -54,7 +54,15 @@ def place_nodes(ordered: Floats, n_nodes: int, reach: float) -> Floats:
     total = np.r_[0.0, np.cumsum(share)]
     nodes = np.interp(np.linspace(0, total[-1], n_nodes), total, knots)
     nodes[[0, -1]] = knots[[0, -1]]
-    return np.unique(nodes)
+    return np.union1d(nodes, _shores(ordered, 4 * reach, n_nodes // 16))
+
+
+def _shores(ordered: Floats, width: float, most: int) -> Floats:
+    """The values on either side of the widest gaps. As nodes, they keep sites out of the gap."""
+    steps = np.diff(ordered)
+    gaps = np.flatnonzero(steps > width)
+    gaps = gaps[np.argsort(-steps[gaps])[:most]]
+    return np.r_[ordered[gaps], ordered[gaps + 1]]
 
 
 def few_values(ordered: Floats, limit: int, tolerance: float) -> Floats | None:

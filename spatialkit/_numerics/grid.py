@@ -21,7 +21,9 @@ def grid_axis(x: Floats, width: float, sizes: tuple[int, int]) -> Cells:
     usual, most = sizes
     reach = min(max(width, spread / 4), spread)
     nodes = place_nodes(ordered, usual, reach)
-    wanted = usual * _NODES_PER_BANDWIDTH * float(np.median(np.diff(nodes))) / width
+    cells, tail = np.diff(nodes), len(ordered) // 100
+    in_tails = cells[np.searchsorted(nodes[1:-1], ordered[[tail, -1 - tail]])]
+    wanted = usual * _NODES_PER_BANDWIDTH * max(np.median(cells), in_tails.max() / 2) / width
     n_nodes = int(np.clip(wanted, usual, most))
     values = few_values(ordered, n_nodes // 2, 1e-6 * spread)
     if values is not None:

@@ -33,9 +33,11 @@ def _products(left: Floats, right: Floats) -> Floats:
 def lag_products(fields: Floats, lag: tuple[int, int]) -> Floats:
     """mn γ(i, j): the sum of R[u, v] R[u + i, v + j]', for i ≥ 0."""
     (i, j), (_, rows, columns) = lag, fields.shape
+    if i >= rows or abs(j) >= columns:
+        return np.zeros((len(fields), len(fields)))
     here = fields[:, : rows - i, max(-j, 0) : columns - max(j, 0)]
     there = fields[:, i:, max(j, 0) : columns - max(-j, 0)]
-    return _products(here, there) if here.size else np.zeros((len(fields), len(fields)))
+    return _products(here, there)
 
 
 def lag_window_sum(fields: Floats, lags: tuple[int, int], window: str) -> Floats:

@@ -38,6 +38,7 @@ class BinnedMarginal(Smoother):
         stabilise: bool,
         site_weights: list[Floats] | None,
         kept: Mask | None,
+        limits: Floats,
     ) -> None:
         self.kernel, self.stabilise, self.kept = kernel, stabilise, kept
         self.axes = grid_axes(x, bandwidths.min(axis=0) * kernel.width)
@@ -51,6 +52,11 @@ class BinnedMarginal(Smoother):
             ).sum(axis=k, keepdims=True)
             for k in range(len(self.axes))
         ]
+        # Beyond the limits a component is not wanted, so a singular fit there does no harm.
+        self.wanted = []
+        for k, (axis, (low, high)) in enumerate(zip(self.axes, limits, strict=True)):
+            inside = np.r_[axis.nodes[1:] > low, True] & np.r_[True, axis.nodes[:-1] < high]
+            self.wanted.append(inside.reshape(-1, *[1] * (len(self.axes) - 1 - k)))
         self._factorise(bandwidths)
 
     def with_bandwidths(self, bandwidths: Floats) -> Self:
@@ -73,8 +79,10 @@ class BinnedMarginal(Smoother):
                 del moments
             factors: dict[int, Floats] = {}
             for regressor, entry in zip(basis, row, strict=True):
-                factor = np.where(self.averaging[k] > 0, entry * self.averaging[k], 0.0)
-                require_regular(factor)
+                factor = entry * self.averaging[k]
+                if not self.stabilise:
+                    factor = np.where((self.averaging[k] > 0) & self.wanted[k], factor, 0.0)
+                    require_regular(factor)
                 for axis, matrices in enumerate(powers):
                     if axis != k:
                         factor = along(matrices[regressor.count(axis)].T, factor, axis)
