@@ -122,7 +122,7 @@ def slices(
     lowest, highest = np.percentile(y, [1, 99])
     image = plan.imshow(np.zeros((2, 2)), vmin=lowest, vmax=highest, origin="lower", aspect="auto")
     canvas.moving(image).set_interpolation("nearest")
-    canvas.figure.colorbar(image, ax=plan, label=_style.axis_label(height))
+    canvas.figure.colorbar(image, ax=plan)
     sites = canvas.line(plan, ".", color=_style.BLACK, markersize=3.5, mew=0)
     knife = canvas.line(plan, color=_style.COMPARISON, linewidth=3)
     dense = canvas.line(side, "o", color=_style.COMPARISON, mew=0, label="slice, at a site's value")
@@ -179,14 +179,17 @@ def slices(
                 f"{where}, {singular:,} of the {y.size:,} local fits have too few sites nearby, so "
                 f"the slice has no average. Widen the bandwidth or guard thin regions.{note}"
             )
+        warning = (
+            f" For {empty.sum():,} of them the window holds less than one site's worth of data "
+            "(pale on the surface)."
+        )
         return (
             f"{where}, the slice averages {quantity(curve[step], height)} over the {y.size:,} "
-            f"values of {names[1 - k]}. It has less than one site's worth of data (pale on the "
-            f"surface) at {f'{empty.sum():,}' if empty.any() else 'none'} of them.{note}"
+            f"values of {names[1 - k]}.{warning if empty.any() else ''}{note}"
         )
 
     controls = {
-        "percentile": slider("Slice at percentile", 1, 99, value=71, step=2),
+        "percentile": slider("Slice at percentile", 1, 99, value=85, step=2),
         "term": dropdown("Build the curve of", names),
         "bandwidth": log_slider("Bandwidth (std devs)", 0.075, 1.2, value=0.3, steps=16),
         "stabilise": checkbox("Guard thin regions"),

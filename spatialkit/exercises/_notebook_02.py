@@ -1,0 +1,113 @@
+"""Checks for notebook 02: averaging a surface, the slope, projections and weights."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialkit._typing import Floats
+from spatialkit.datasets import mercer_hall
+from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
+
+
+def _second_curve(function: Any) -> str:
+    values, point = np.array([-1.0, 0.2, 0.5, 2.5]), 1.5
+
+    def surface(first: Any, second: Any) -> Any:
+        return first**2 + 3 * second + first * second**2
+
+    expect(
+        call(function, surface, values, point),
+        surface(values, point).mean(),
+        hint="Call `surface(value, point)` for each value in `x1`, and average the results.",
+        mistakes={
+            "That holds the first regressor fixed. For the second curve, `point` goes second.": (
+                surface(point, values).mean()
+            ),
+            "That is the surface at the average x1. Average the heights instead: on a curved "
+            "surface the two differ.": surface(values.mean(), point),
+            "That is the sum of the slice; divide by the number of sites.": (
+                surface(values, point).sum()
+            ),
+            "That is the whole slice. One step remains: average it.": surface(values, point),
+        },
+    )
+    return "One surface gives every curve: only the direction of the averaging changes."
+
+
+def _wheat_slope(slope: Any) -> str:
+    wheat = mercer_hall().with_neighbour_sums("grain")
+    options: dict[str, Any] = {"smooth": "grain_ew", "bandwidth": 0.4, "stabilise": False}
+    fit = wheat.fit("grain", linear="grain_ns", **options)
+    used = fit.residuals.notnull().to_numpy()
+    y, z = (wheat[name].to_numpy()[used] for name in ("grain", "grain_ns"))
+    y_star = wheat.assign(y=wheat["grain"].where(used)).fit("y", **options).residuals
+    y_star, z = y_star.to_numpy()[used], z - z.mean()
+    expect(
+        slope,
+        fit.coef.iloc[0],
+        hint="Fit `grain` and then `grain_ns` on the smooth term alone, both on `interior`, and "
+        "regress the first residuals on the second.",
+        mistakes={
+            "The curve has been taken out of Y but not out of Z. Both need their star.": (
+                z @ y_star / (z @ z)
+            ),
+            "That is the plain slope of Y on Z, which gives Z the credit for X's effect too.": (
+                z @ y / (z @ z)
+            ),
+        },
+        rtol=0,
+        atol=3e-4,
+    )
+    return "That is the slope of the paper's model (4.3), which notebook 04 examines."
+
+
+def _projection(height: Any) -> str:
+    point, correlation = 2.0, 0.5
+    given_first = 1 - correlation**2 + (correlation * point) ** 2
+    expect(
+        height,
+        point,
+        hint="Hold x1 at 2, and average 2 × X2² over all the sites. What is the mean of X2²?",
+        mistakes={
+            "That is the surface at the average X2. The average of X2² is not the square of its "
+            "average.": 0.0,
+            "That averages over the sites whose X1 is near 2, as smoothing on X1 alone would. "
+            "Marginal integration uses the X2 of every site.": point * given_first,
+        },
+        rtol=0,
+        atol=0.1,
+    )
+    return "The correlation plays no part: the average runs over X2's own distribution."
+
+
+def _middle_half(function: Any) -> str:
+    # Tied values at both quartiles would make < and <= differ, so there are none.
+    others = np.random.default_rng(0).gamma(2.0, size=(40, 1))
+
+    def between(low: float, high: float) -> Floats:
+        lower, upper = np.percentile(others, [low, high])
+        inside = (others >= lower) & (others <= upper)
+        return np.asarray(inside / inside.mean())
+
+    weights = as_numbers(call(function, others))
+    if not weights.mean() > 0:
+        raise Wrong("Some weights must be above zero. Are the two comparisons the right way round?")
+    expect(
+        weights / weights.mean(),
+        between(25, 75),
+        hint="Find the quartiles with `np.percentile(others, [25, 75])`, and compare with both.",
+        mistakes={
+            "That keeps the tails and drops the middle; turn it round.": 2 - between(25, 75),
+            "Only the upper tail is cut. Corners are thin at both ends.": between(0, 75),
+            "Only the lower tail is cut. Corners are thin at both ends.": between(25, 100),
+        },
+    )
+    wheat = mercer_hall().with_neighbour_sums("grain")
+    plain = wheat.fit("grain", smooth=["grain_ns", "grain_ew"], bandwidth=0.15, stabilise=False)
+    return (
+        f"With these weights the residual variance falls from {plain.residual_variance:.3f} to "
+        f"{plain.refit(weights=function).residual_variance:.3f}."
+    )
+
+
+CHECKS = {"2.1": _second_curve, "2.2": _wheat_slope, "2.3": _projection, "2.4": _middle_half}
