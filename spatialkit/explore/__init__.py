@@ -8,6 +8,7 @@ from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
 from spatialkit.explore._projections import projections
 from spatialkit.explore._regions import regions
+from spatialkit.explore._sampling import sampling_distribution
 from spatialkit.explore._slices import slices
 from spatialkit.explore._workbench import workbench
 
@@ -20,6 +21,7 @@ __all__ = [
     "neighbours",
     "projections",
     "regions",
+    "sampling_distribution",
     "slices",
     "workbench",
 ]
