@@ -1,6 +1,7 @@
 """Pictures with controls. Each function returns an `Explorer`; end a notebook cell with it."""
 
 from spatialkit.explore._bandwidth import bandwidth_choice
+from spatialkit.explore._coverage import coverage
 from spatialkit.explore._dependence import dependence
 from spatialkit.explore._explorer import Explorer
 from spatialkit.explore._local_line import local_line
@@ -15,6 +16,7 @@ from spatialkit.explore._workbench import workbench
 __all__ = [
     "Explorer",
     "bandwidth_choice",
+    "coverage",
     "dependence",
     "local_line",
     "model",
