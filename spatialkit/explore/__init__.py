@@ -8,6 +8,7 @@ from spatialkit.explore._local_line import local_line
 from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
 from spatialkit.explore._projections import projections
+from spatialkit.explore._rates import allowed_rates
 from spatialkit.explore._regions import regions
 from spatialkit.explore._sampling import sampling_distribution
 from spatialkit.explore._slices import slices
@@ -15,6 +16,7 @@ from spatialkit.explore._workbench import workbench
 
 __all__ = [
     "Explorer",
+    "allowed_rates",
     "bandwidth_choice",
     "coverage",
     "dependence",
