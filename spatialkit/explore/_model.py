@@ -195,8 +195,7 @@ def _gain(fit: Fit, straight: Fit) -> str:
         verdict = "these curves are all but straight"
     else:
         pays = charged(variance, fit.n_parameters) < charged(linear, straight.n_parameters)
-        verdict = (
-            f"{'enough' if pays else 'too little'} gain to pay for {extra:.1f} more parameters"
-        )
+        cost = f"gain to pay for {extra:.1f} more parameters"
+        verdict = f"enough {cost}, though that is not a test" if pays else f"too little {cost}"
     against = f"against the linear model's {linear:.4g}"
     return f"The residual variance is {variance:.4g}, {against}: {verdict}."

@@ -1,0 +1,114 @@
+"""Checks for notebook 04: tracing the differences from the paper's section 4."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialkit._lattice.lattice import Lattice
+from spatialkit._model.result import Fit
+from spatialkit.datasets import mercer_hall
+from spatialkit.exercises._answers import Wrong, as_numbers, expect
+
+# As printed in the paper: β1, and the distance between the quartiles of Table 2.
+_PAPER_SLOPE = 0.335
+_PAPER_RANGE = 0.3684 - 0.3129
+
+
+def _wheat() -> Lattice:
+    return mercer_hall().with_neighbour_sums("grain")
+
+
+def _partially_linear() -> Fit:
+    return _wheat().fit("grain", "grain_ns", "grain_ew", bandwidth=0.4, stabilise=False)
+
+
+def _four_codings(slopes: Any) -> str:
+    wheat = _wheat()
+    four = wheat.fit_auto_normal("grain", codings=4).coef.to_numpy()
+    expect(
+        slopes,
+        four,
+        hint="One set is `(row % 2 == 0) & (col % 2 == 1)`. Average the four with `axis=0`.",
+        mistakes={
+            "Those are the two chessboard sets. Split each again, by odd and even rows.": (
+                wheat.fit_auto_normal("grain").coef
+            ),
+            "That is one regression on all the plots. Fit each set apart, and then average.": (
+                wheat.fit_auto_normal("grain", method="pseudolikelihood").coef
+            ),
+            "The two slopes are swapped: north–south comes first.": four[::-1],
+            "You have averaged the two directions together as well; use `axis=0`.": four.mean(),
+        },
+        rtol=0,
+        atol=5e-4,
+    )
+    return "These are Besag's figures. The same data and model give slopes that depend on the sets."
+
+
+def _intercept(intercept: Any) -> str:
+    means, ours = _wheat().to_frame().dropna().mean(), _partially_linear()
+    expect(
+        intercept,
+        means["grain"] - _PAPER_SLOPE * means["grain_ns"],
+        hint="See how `beta0` was computed from `beta1`, and change only the slope.",
+        mistakes={
+            "That is the intercept for our slope. Put the paper's slope in its place.": (
+                ours.intercept
+            ),
+            "The slope multiplies the north–south sum, `x1`, and you have used `x2`.": (
+                means["grain"] - _PAPER_SLOPE * means["grain_ew"]
+            ),
+        },
+        rtol=0,
+        atol=1e-3,
+    )
+    return "That is the paper's intercept, so the two differences are really one."
+
+
+def _missing_variance(missing: Any) -> str:
+    terms = _partially_linear().contributions.to_dataframe().dropna()
+    first, second = terms["grain_ns"], terms["grain_ew"]
+    expect(
+        missing,
+        2 * first.cov(second),
+        hint="Write out the variance of a sum of two variables that are not independent.",
+        mistakes={
+            "That is the covariance. How many times does it enter the variance of a sum?": (
+                first.cov(second)
+            ),
+            "That is the correlation, which has no units. You need a quantity in lb².": (
+                first.corr(second)
+            ),
+        },
+        rtol=0.03,
+    )
+    return "The two terms rise and fall together, so Table 3 is not a division into shares."
+
+
+def _wide_batches(batches: Any, share: Any) -> str:
+    slopes = as_numbers(batches)
+    if slopes.ndim != 2:
+        raise Wrong("Leave `batches` as it was given, with a row for each study.")
+    lower, upper = np.quantile(slopes, [0.25, 0.75], axis=1)
+    wide = upper - lower >= _PAPER_RANGE
+    expect(
+        share,
+        wide.mean(),
+        hint="Find each row's quartiles with `np.quantile(..., axis=1)`, and compare their gap.",
+        mistakes={
+            "That is the share that are narrower than the paper's.": 1 - wide.mean(),
+            "That is the number of such rows; divide by the number of rows.": wide.sum(),
+            "That is the typical range. We want how often it reaches the paper's.": (
+                np.mean(upper - lower)
+            ),
+            "You have used the whole range of each row, not that between its quartiles.": (
+                np.mean(np.ptp(slopes, axis=1) >= _PAPER_RANGE)
+            ),
+        },
+        rtol=0,
+        atol=1e-3,
+    )
+    return "A study like ours very seldom spreads so widely. This difference is a real one."
+
+
+CHECKS = {"4.1": _four_codings, "4.2": _intercept, "4.3": _missing_variance, "4.4": _wide_batches}

@@ -1,0 +1,110 @@
+given(
+    "bandwidths 0.6 and 0.7",
+    "with bandwidth 0.4",
+    "at bandwidth 0.4",
+    "`grain_ew` at 0.4",
+    "near 7.8",
+    "true value is 0.34",
+    "interquartile range (IQR) is 0.0555",
+)
+says(f"{y.size} plots that have all four neighbours give the paper's variance, {y.var(ddof=1):.3f}")
+
+assert np.allclose((slopes(black) + slopes(~black)) / 2, two_codings.coef)
+says(
+    "average is {:.3f} north–south and {:.3f} east–west".format(*two_codings.coef),
+    f"disagree by {abs(slopes(black) - slopes(~black))[1]:.2f}",
+    "Table 10: {:.3f} and {:.3f}".format(*four_codings.coef),
+)
+
+for fit in (additive, backfitted, partly):
+    before, after = np.diff(fit.component("grain_ew", at=[6.8, 7.8, 8.8])["estimate"])
+    assert after < 0.55 * before, "each curve eases off near 7.8"
+east_west = wheat.fit("grain", "grain_ns", "grain_ew", bandwidth=0.7, stabilise=False)
+north_south = wheat.fit("grain", "grain_ew", "grain_ns", bandwidth=0.6, stabilise=False)
+assert east_west.n_parameters < north_south.n_parameters
+says(
+    f"From {additive.residual_variance:.4f}, the residual variance rises to "
+    f"{east_west.residual_variance:.4f} with north–south straight, and to "
+    f"{north_south.residual_variance:.4f} with east–west straight"
+)
+try:
+    additive.refit(kernel="epanechnikov")
+except ValueError:
+    additive.refit(kernel="epanechnikov", stabilise=True)
+else:
+    raise AssertionError("the Epanechnikov kernel was to need the guard")
+
+assert np.allclose([beta0, beta1], [partly.intercept, *partly.coef])
+says(
+    f"slope is {beta1:.3f} against 0.335",
+    f"trimming 1% from each tail gives {partly.refit(trim=0.01).coef.iloc[0]:.3f}",
+    f"trimming 2.5% gives {partly.refit(trim=0.025).coef.iloc[0]:.3f}",
+    f"standard error is {partly.std_errors().iloc[0]:.2f}",
+    f"{beta0:.3f} against 1.311",
+    f"That gives {y.mean() - 0.335 * x1.mean():.3f}, the paper's value",
+    f"whose mean is {x1.mean():.2f}",
+)
+
+assert ours["residual_variance"].round(4).tolist() == paper_table_1["residual variance"]
+lead = 1 - ours.iloc[0] / ours.iloc[1]
+says(
+    f"removes {lead['residual_variance']:.1%}",
+    f"about {partly.n_parameters - 3:.0f} more parameters",
+    f"shrinks to {lead['held_out_error']:.1%}",
+)
+
+published = np.array([paper_table_3["north–south term"], paper_table_3["east–west term"]])
+computed = ours[["variance_grain_ns", "variance_grain_ew"]].to_numpy().T
+printed_slopes = np.array([paper_table_1["north–south slope"], paper_table_1["east–west slope"]])
+from_slopes = (printed_slopes**2 * [[x1.var(ddof=1)], [x2.var(ddof=1)]]).round(4)
+differs = computed.round(4) != published
+assert differs.sum() == 5 and np.array_equal(from_slopes[differs], published[differs])
+assert round(computed[0, 0] / computed[1, 0]) == 6
+curve, first, second = published[1]
+covariance = partly.contributions.to_dataframe().cov().loc["grain_ns", "grain_ew"]
+says(
+    f"0.335 gives {from_slopes[0, 0]:.4f}",
+    f"{curve / first - 1:.0%} and {curve / second - 1:.0%} above",
+    f"second by {first / second - 1:.0%}",
+    f"only {computed[:, 0].sum() + partly.residual_variance:.3f} of the {y.var(ddof=1):.3f}",
+    f"twice the covariance, here {2 * covariance:.3f}",
+)
+
+errors = chosen.cross_validation.curves["grain_ew"]
+assert round(5 * (errors.index[1] / errors.index[0] - 1)) == 1, "steps of about a fifth"
+pair = surface["bandwidth"].to_numpy()
+says(
+    f"itself gives {chosen.bandwidth.iloc[0]:.2f}",
+    f"alone gives {alone.bandwidth.iloc[0]:.2f}",
+    "surface gives {:.2f} and {:.2f}".format(*pair),
+    f"error at 0.4 is only {np.interp(0.4, errors.index, errors) / errors.min() - 1:.1%}",
+    f"is only {errors.iloc[-1] / errors.min() - 1:.1%} above it",
+    f"densest near {grid[bumps.mean(axis=1).argmax()]:.0f} lb",
+)
+
+estimates = study["g_y_ew"].to_numpy()
+assert np.abs(np.median(estimates, axis=0) - 0.14 * (at - 8)).max() < 0.02
+assert partly.component("grain_ew", at=7.8)["estimate"] > np.quantile(estimates[:, 4], 0.75)
+assert fit_to(linear_field(rng=0)).refit(bandwidth="cv").bandwidth.iloc[0] < 1
+
+ranges = table_2["75%"] - table_2["25%"]
+lower, upper = np.quantile(batches, [0.25, 0.75], axis=1)
+assert np.mean(upper - lower >= ranges["paper, 100 fields"]) < 0.01
+given("under 1%")
+says(
+    f"longer run gives {ranges['ours, 500 fields']:.3f}",
+    f"short run gives {ranges['ours, 100 fields']:.3f}",
+    f"| 0.335 | {beta1:.3f} |",
+    f"| 1.311 | {beta0:.3f} |",
+    f"within {np.ceil(1e4 * np.abs(computed - published).max()) / 1e4:.4f}",
+    f"| 0.4 | {chosen.bandwidth.iloc[0]:.2f} |",
+    "| 0.6, 0.7 | {:.2f}, {:.2f} |".format(*pair),
+    f"| 0.3405 | {table_2.loc['ours, 500 fields', '50%']:.3f} |",
+    f"| 0.0555 | {ranges['ours, 500 fields']:.3f} |",
+)
+
+wrong("4.1", two_codings.coef, saying="chessboard")
+wrong("4.1", slopes(row > 0), saying="one regression on all")
+wrong("4.2", beta0, saying="for our slope")
+wrong("4.3", covariance, saying="How many times")
+wrong("4.4", batches, np.mean(upper - lower), saying="typical range")
