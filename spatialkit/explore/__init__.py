@@ -4,6 +4,7 @@ from spatialkit.explore._bandwidth import bandwidth_choice
 from spatialkit.explore._coverage import coverage
 from spatialkit.explore._dependence import dependence
 from spatialkit.explore._explorer import Explorer
+from spatialkit.explore._line_up import line_up
 from spatialkit.explore._local_line import local_line
 from spatialkit.explore._model import model
 from spatialkit.explore._neighbours import neighbours
@@ -20,6 +21,7 @@ __all__ = [
     "bandwidth_choice",
     "coverage",
     "dependence",
+    "line_up",
     "local_line",
     "model",
     "neighbours",
