@@ -3,6 +3,7 @@
 from spatialkit.explore._bandwidth import bandwidth_choice
 from spatialkit.explore._coverage import coverage
 from spatialkit.explore._dependence import dependence
+from spatialkit.explore._detrending import detrending
 from spatialkit.explore._explorer import Explorer
 from spatialkit.explore._line_up import line_up
 from spatialkit.explore._local_line import local_line
@@ -21,6 +22,7 @@ __all__ = [
     "bandwidth_choice",
     "coverage",
     "dependence",
+    "detrending",
     "line_up",
     "local_line",
     "model",
