@@ -19,7 +19,10 @@ from spatialkit.plot._field import field_map
 
 _MOST_CUTS = 3
 _PARTS = ("estimate", "lower", "upper")
-_COLOURS = (*_style.CYCLE[1:6], "#882255", "#999933", "#332288", _style.BLACK)
+_COLOURS = (
+    *(_style.VERMILION, _style.GREEN, _style.PURPLE, _style.BLACK, _style.ORANGE, _style.SKY),
+    *("#882255", "#999933", "#332288"),
+)
 
 
 def cut(shape: tuple[int, int], down: int, across: int) -> list[tuple[slice, slice]]:

@@ -151,10 +151,13 @@ class Workbench(Explorer):
         self._pages["Fit"].value, self._pages["Checks"].value = tables(fit), tables(checks)
         spread = float((fit.fitted + fit.residuals).var(ddof=1))
         flagged = dict.fromkeys(checks.findings.index[checks.findings["flagged"]])
+        advice = (
+            f"The Checks tab flags: {', '.join(flagged)}." if flagged else "No check is flagged."
+        )
         self._outcome = (
             f"On {fit.n_sites:,} sites of {self._source.label}, the model leaves "
             f"{fit.residual_variance / spread:.1%} of the variance of {fit.response}. "
-            + (f"Look under Checks at: {', '.join(flagged)}." if flagged else "No check objects.")
+            + advice
             + (f" Only {MOST_PANELS} terms are drawn." if analysis.drawn[MOST_PANELS:] else "")
         )
 

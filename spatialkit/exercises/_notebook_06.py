@@ -1,0 +1,102 @@
+"""Checks for notebook 06: reading a file, counting the evidence, and reporting it."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from spatialkit._lattice.lattice import Lattice
+from spatialkit._model.result import Fit
+from spatialkit.datasets import elevation
+from spatialkit.exercises._answers import Wrong, expect, expect_choice
+
+_SURVEY = [[12, 14, 13, 17], [15, np.nan, 16, 19]]
+
+
+@cache
+def _steepness_fit() -> Fit:
+    land = elevation()
+    south, east = np.gradient(land["elevation"].to_numpy(), 92.5, 74.5)
+    land = land.assign(
+        steepness=np.degrees(np.arctan(np.hypot(south, east))), facing=-np.sign(east)
+    )
+    return land.fit("steepness", "facing", "elevation", bandwidth=60)
+
+
+def _read_survey(field: Any) -> str:
+    if not isinstance(field, Lattice):
+        raise Wrong("Give the check the lattice that `sk.read_lattice` returns.")
+    expected = np.array(_SURVEY)
+    coded = np.nan_to_num(expected, nan=-1)
+    swapped = "The field is on its side. Beds run down the map, so `row=` is the bed."
+    expect(
+        field[field.variables[0]],
+        expected,
+        hint="Name the two columns of positions, and the code for a lost count.",
+        mistakes={
+            "The positions are right, but one peg has -1 weeds. Declare it with `missing=`.": coded,
+            swapped: expected.T,
+            f"{swapped} The lost count also needs `missing=`.": coded.T,
+        },
+    )
+    return "No reader can know that -1 is a code. Only looking at the range would have told you."
+
+
+def _effective_sites(effective: Any) -> str:
+    fit = _steepness_fit()
+    ratio = fit.std_errors(lags=(0, 0))["facing"] / fit.std_errors()["facing"]
+    expect(
+        effective,
+        fit.n_sites * ratio**2,
+        hint="A variance is proportional to 1/n. Which n would give the larger of the two?",
+        mistakes={
+            "It is the variance that goes as 1/n, so square the ratio.": fit.n_sites * ratio,
+            "The ratio is upside down: dependence leaves fewer sites.": fit.n_sites / ratio**2,
+            "That is the share of the sites; multiply by their number.": ratio**2,
+        },
+        rtol=0.02,
+    )
+    return "More than nine sites in ten add nothing. The count belongs to this slope alone."
+
+
+def _steepest_heights(peaks: Any) -> str:
+    refits = (_steepness_fit().refit(bandwidth=width) for width in (30, 60, 120))
+    curves = [refit.component("elevation")["estimate"] for refit in refits]
+    expect(
+        peaks,
+        [curve.idxmax() for curve in curves],
+        hint="Refit at each bandwidth, and take `idxmax()` of the component's estimate.",
+        mistakes={
+            "Those are the peaks' heights in degrees. `idxmax()` says where they are.": [
+                curve.max() for curve in curves
+            ],
+            "Those are places in an array, and we want metres: use `idxmax()`.": [
+                curve.to_numpy().argmax() for curve in curves
+            ],
+        },
+        rtol=0,
+        atol=5,
+    )
+    return "The peak hardly moves over a fourfold range of bandwidths, which is worth reporting."
+
+
+def _fair_sentence(answer: Any) -> str:
+    expect_choice(
+        answer,
+        "C",
+        {
+            "A": "That interval treats the sites as independent, which they plainly are not.",
+            "B": "An interval that holds zero does not show that there is no difference. How "
+            "large a difference does it also hold?",
+            "D": "The test speaks of the curve's shape on this map, not of causes or other places.",
+        },
+    )
+    return "It gives a size and its uncertainty, and claims no more ground than was measured."
+
+
+CHECKS = {
+    "6.1": _read_survey,
+    "6.2": _effective_sites,
+    "6.3": _steepest_heights,
+    "6.4": _fair_sentence,
+}

@@ -1,0 +1,241 @@
+"""The workbench, driven through its widgets."""
+
+import ast
+from datetime import UTC, datetime
+from html import escape
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spatialkit as sk
+from spatialkit.explore._workbench_analysis import Analysis
+from spatialkit.explore._workbench_files import FilePanel
+
+AWKWARD = ["<b>x</b>", "$a_b", 'a"); b']
+
+
+@pytest.fixture(autouse=True)
+def _few_resamples_in_an_empty_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr(Analysis, "_test_options", {"n_resamples": 19, "rng": 0})
+    monkeypatch.chdir(tmp_path)
+
+
+def table(*names, seed=0, shape=(12, 14)):
+    rng = np.random.default_rng(seed)
+    frame = sk.Lattice({name: rng.normal(10, 1, shape).round(3) for name in names}).to_frame()
+    return pd.DataFrame(frame.to_dict("list"))
+
+
+def csv(frame):
+    return frame.to_csv(index=False).encode()
+
+
+def two_trials():
+    return csv(pd.concat([table("y", seed=k).assign(expt=f"E{k}") for k in (1, 2)]))
+
+
+def upload(files, name, content):
+    """Do what the browser does."""
+    file = {"name": name, "type": "", "size": len(content), "content": memoryview(content)}
+    files.upload.value = ({**file, "last_modified": datetime.now(UTC)},)
+
+
+def assert_reproduced(bench, **variables):
+    assert bench.error is None, bench.sentence
+    exec(bench.code, variables)
+    np.testing.assert_array_equal(variables["fit"].fitted, bench.fit.fitted)
+    assert repr(variables["fit"]) == repr(bench.fit)
+    for ours, theirs in zip(bench.tests, variables.get("tests", []), strict=True):
+        assert (ours.name, ours.pvalue) == (theirs.name, theirs.pvalue)
+        np.testing.assert_array_equal(ours.null_statistics, theirs.null_statistics)
+
+
+def test_the_code_gives_the_numbers_on_show_and_a_new_model_drops_old_tests(wheat):
+    bench = sk.explore.workbench().press("Test linearity").press("Test isotropy")
+    assert repr(bench.fit) == repr(wheat.fit("grain", "grain_ns", "grain_ew"))
+    assert len(bench.tests) == 2
+    assert_reproduced(bench)
+
+    terms = {"grain_ns": "smooth", "grain_ew": "smooth", "grain_diagonal": "linear"}
+    bench.set(terms=terms, detrend="columns", bandwidth=0.5, method="backfit")
+    assert not bench.tests and "p =" not in bench.sentence and "test_" not in bench.code
+    level = wheat.detrend("grain", effects="columns")
+    assert bench.fit.method == "backfit"
+    spread = np.nanstd(level["grain_ew"])
+    assert bench.fit.bandwidth["grain_ew"] == pytest.approx(spread / 2, rel=0.01)
+    assert len(bench.press("Test linearity").tests) == 2
+    assert_reproduced(bench)
+
+
+def test_it_opens_on_a_lattice_with_covariates_and_hides_none_of_them():
+    frame = table("y", "y_ew", "rain").assign(soil=np.tile(["clay", "sand", "loam"], 56))
+    lattice = sk.Lattice.from_frame(frame.assign(plot=range(1, 169))[["plot", *frame.columns]])
+    bench = sk.explore.workbench(lattice)
+    assert bench.values["response"] == "y"
+    assert bench.values["terms"] == {"y_ns": "linear", "y_ew_sum": "smooth"}
+    rows = bench.controls["terms"].rows
+    assert "smooth" not in rows["soil"].options
+    rows["soil"].value = rows["y_ew"].value = "linear"
+    assert bench.fit.linear == ("y_ns", "y_ew", "soil")
+    np.testing.assert_array_equal(bench.fit.lattice["y_ew"], lattice["y_ew"])
+    assert_reproduced(bench, lattice=lattice)
+
+    chosen = bench.values["terms"]
+    assert bench.set(terms={"y": "smooth"}, response="rain").fit.smooth == ("y",)
+    assert bench.set(response="y").values["terms"] == chosen
+    with pytest.raises(ValueError, match="valid choices are 'left out', 'linear'"):
+        bench.set(terms={"soil": "smooth"})
+    assert bench.values["terms"] == chosen
+
+
+def test_a_line_of_sites_is_offered_only_the_neighbours_that_it_has():
+    data = np.random.default_rng(0).normal(size=(1, 80))
+    bench = sk.explore.workbench(data)
+    assert list(bench.controls["terms"].rows) == ["y_ew"]
+    assert_reproduced(bench, data=data)
+
+    picture = bench.png
+    assert "Cannot test isotropy" in bench.press("Test isotropy").sentence
+    assert bench.png == picture and "isotropy" not in bench.code
+    assert "first make it smooth" in bench.set(terms={}).press("Test linearity").sentence
+    assert_reproduced(bench, data=data)
+
+    bench.set(detrend="columns")
+    assert "nothing is left" in bench.sentence
+    assert (bench.fit, bench.code, bench._listing.value) == (None, "", "")
+    assert bench.set(detrend="none").error is None
+
+
+def test_an_ambiguous_file_is_settled_in_the_form(tmp_path):
+    (tmp_path / "trials.csv").write_bytes(two_trials())
+    bench = sk.explore.workbench("trials.csv")
+    files = bench._files
+    assert "separated by 'expt'" in files.message and bench.fit.response == "grain"
+    column, value = files.form.widget.children
+    assert (column.value, value.value) == ("expt", "E1")
+
+    value.value = "open('made', 'w')"
+    files.again.click()
+    assert "it has 'E1', 'E2'" in files.message and not (tmp_path / "made").exists()
+
+    value.value = "E1"
+    files.again.click()
+    bench.set(terms={"y_diagonal": "smooth"})
+    value.value = "E2"
+    files.again.click()
+    assert bench.fit.smooth == ("y_diagonal",)
+    np.testing.assert_array_equal(bench.fit.lattice["y"].values.ravel(), table("y", seed=2)["y"])
+    assert_reproduced(bench)
+
+
+def test_a_failed_upload_loses_nothing():
+    bench = sk.explore.workbench()
+    upload(bench._files, "good.csv", csv(table("y", "rain")))
+    bench.set(terms={"rain": "smooth"}, bandwidth=1.0).press("Test linearity")
+
+    def state():
+        return bench.fit, bench.tests, bench.values, bench.code, bench.png, bench.sentence
+
+    before = state()
+    for content, reason in {
+        b"": "empty",
+        b"%PDF-1.7": "a PDF document",
+        b"PK\x03\x04 cut short": "damaged",
+        two_trials(): "repeated",
+        csv(table("y").assign(y=3.5)): "nothing to model",
+    }.items():
+        upload(bench._files, "bad.csv", content)
+        assert reason in bench._files.message and "Still showing good.csv" in bench._files.message
+        assert state() == before
+    assert bench.set(bandwidth=0.5).fit.smooth == ("rain",)
+
+
+def test_awkward_names_stay_text(tmp_path):
+    name, content = "it's <i>$x$.csv", csv(table(*AWKWARD, r"$\b$"))
+    (tmp_path / name).write_bytes(content)
+    bench = sk.explore.workbench()
+    upload(bench._files, name, content)
+    for response in AWKWARD:
+        terms = {other: "linear" for other in (*AWKWARD, r"$\b$") if other != response}
+        bench.set(response=response, terms={**terms, f"{response}_diagonal": "smooth"})
+        assert bench.error is None, bench.sentence
+
+        def markup(widget):
+            own = widget.value if type(widget).__name__ == "HTML" else ""
+            return own + "".join(map(markup, getattr(widget, "children", ())))
+
+        html = markup(bench.widget) + bench._repr_mimebundle_()[0]["text/html"]
+        assert "<b>x" not in html and "<i>" not in html and escape("<b>x</b>") in html
+        constants = {n.value for n in ast.walk(ast.parse(bench.code)) if type(n) is ast.Constant}
+        assert {name, *AWKWARD} <= constants
+    labels = [ax.get_xlabel() for ax in bench._canvas.axes]
+    assert {"<b>x</b>", r"\$a_b", r"\$\b\$"} <= set(labels)
+    assert_reproduced(bench.press("Test linearity"))
+
+
+def workbook():
+    file = BytesIO()
+    with pd.ExcelWriter(file) as book:
+        for year in (2020, 2021):
+            frame = pd.DataFrame({"row": [1, 1, 2, 2], "col": [1, 2, 1, 2], "y": [5, 6, 7, year]})
+            frame.to_excel(book, sheet_name=str(year), index=False)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "answers", "last"),
+    [
+        (b"bed,peg,y\n1,1,5\n1,2,6\n2,1,7\n2,2,8", {"row": "bed", "col": " peg "}, 8),
+        (b"row,col,y\n1,1,5\n1,2,6\n2,1,7\n2,2,-9999", {"missing": "-9999"}, np.nan),
+        (b"row,col,y\n1,1,5\n1,2,6\n2,1,7\n2,2,lost", {"missing": "gone\nlost\n"}, np.nan),
+        (b"row;col;y\n1;1;987\n1;2;986\n2;1;985\n2;2;1,234", {"decimal": "."}, 1234),
+        (b"1,1,5\n1,2,6\n2,1,7\n2,2,8", {"names": "row\ncol\ny"}, 8),
+        (b"5,6,4,3\n,,,\n7,9,2,8", {"blank": "skip"}, 8),
+        (workbook(), {"sheet": "2021"}, 2021),
+    ],
+    ids=["positions", "code", "word", "decimal", "headless", "blank", "sheet"],
+)
+def test_each_doubt_brings_up_the_boxes_that_settle_it(content, answers, last, tmp_path):
+    read = []
+    files = FilePanel(read.append, "nothing")
+    upload(files, "field.dat", content)
+    for key, answer in answers.items():
+        assert files.form.fields[key] in files.form.widget.children, files.message
+        files.form.fields[key].value = answer
+    files.again.click()
+    assert files.message.startswith("Loaded") and "Note" not in files.message
+    np.testing.assert_equal(read[-1].lattice["y"].values[-1, -1], last)
+
+    (tmp_path / "field.dat").write_bytes(content)
+    exec(read[-1].code, variables := {"sk": sk})
+    assert variables["field"].data.identical(read[-1].lattice.data)
+
+    upload(files, "next.csv", csv(table("y")))
+    assert files.form.options() == {} and not files.form.widget.children
+
+
+def test_a_path_that_leads_nowhere_and_a_field_with_nothing_to_model_are_refused():
+    with pytest.raises(FileNotFoundError, match=r"absent\.csv"):
+        sk.explore.workbench("absent.csv")
+    with pytest.raises(ValueError, match="nothing to model"):
+        sk.explore.workbench(np.ones((5, 5)))
+
+
+def test_every_real_field_is_fitted_tested_and_reproduced(fields_folder, monkeypatch):
+    monkeypatch.chdir(fields_folder)
+    read = []
+    files = FilePanel(read.append, "nothing")
+    paths = sorted(fields_folder.glob("*.txt"))
+    for path in paths:
+        upload(files, path.name, path.read_bytes())
+        if "wassom" in path.name:
+            assert "separated by 'expt' ('E1', 'E2', 'E3')" in files.message
+            files.again.click()
+    assert len(read) == len(paths) > 0
+    for source in read:
+        analysis = Analysis(source, "yield", ("yield_ns",), ("yield_ew",), "cv", "marginal", "none")
+        exec(analysis.script(["yield_ew"]).replace("fit.check()", ""), variables := {})
+        assert variables["fit"].residual_variance == analysis.fit.residual_variance
+        assert variables["tests"][0].statistic == analysis.test("yield_ew").statistic
