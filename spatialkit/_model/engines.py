@@ -1,5 +1,7 @@
 """Choosing an engine by cost, and running it."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -11,7 +13,7 @@ from spatialkit._numerics.grid import NODES
 from spatialkit._numerics.marginal import ExactMarginal
 from spatialkit._numerics.marginal_binned import BinnedMarginal
 from spatialkit._numerics.partially_linear import Estimate, Sample, UnidentifiedError, estimate
-from spatialkit._numerics.smoother import Smoother
+from spatialkit._numerics.smoother import Smoother, Table
 from spatialkit._options import choose
 from spatialkit._typing import Floats
 
@@ -68,26 +70,46 @@ def choose_engine(engine: str, method: str, design: Design) -> str:
     return engine
 
 
+@dataclass(frozen=True)
+class Trial:
+    """The curves at one set of bandwidths, before β is estimated from them."""
+
+    design: Design
+    sample: Sample
+    smoother: Smoother
+    collected: Floats
+    tables: list[Table]
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The whole fit."""
+        try:
+            return estimate(self.sample, self.smoother, self.collected, self.tables)
+        except UnidentifiedError as error:
+            raise ValueError(
+                f"the linear terms {quoted(involved(self.design.columns, error.args[0]))} cannot "
+                f"be told apart from the smooth terms {quoted(self.design.smooth)}, which "
+                "reproduce them at these sites; drop one, or use a wider bandwidth"
+            ) from None
+
+
 def run(
     design: Design,
     sample: Sample,
     settings: Settings,
     bandwidth: Floats,
-    earlier: Estimate | None = None,
-) -> Estimate:
-    """Fit at these bandwidths, on the bins of an `earlier` fit if it has any."""
+    earlier: Trial | None = None,
+) -> Trial:
+    """Smooth at these bandwidths, on the bins of an `earlier` trial if it has any."""
     p = len(design.smooth)
     bandwidths = np.broadcast_to(bandwidth, (p, p))
-    try:
-        if earlier is not None and isinstance(earlier.smoother, BinnedMarginal):
-            return estimate(sample, earlier.smoother.with_bandwidths(bandwidths), earlier.collected)
-        return estimate(sample, _smoother(sample, settings, bandwidths))
-    except UnidentifiedError as error:
-        raise ValueError(
-            f"the linear terms {quoted(involved(design.columns, error.args[0]))} cannot be told "
-            f"apart from the smooth terms {quoted(design.smooth)}, which reproduce them at these "
-            "sites; drop one, or use a wider bandwidth"
-        ) from None
+    smoother: Smoother
+    if earlier is not None and isinstance(earlier.smoother, BinnedMarginal):
+        smoother, collected = earlier.smoother.with_bandwidths(bandwidths), earlier.collected
+    else:
+        smoother = _smoother(sample, settings, bandwidths)
+        collected = smoother.collect(sample.detrended)
+    return Trial(design, sample, smoother, collected, smoother.tabulate(collected))
 
 
 def _smoother(sample: Sample, settings: Settings, bandwidths: Floats) -> Smoother:

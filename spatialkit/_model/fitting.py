@@ -125,7 +125,7 @@ def fit(
             chosen, estimate, record = select_and_fit(design, sample, settings, leave_out)
         else:
             chosen = np.empty(0) if chosen is None else chosen
-            estimate = run(design, sample, settings, chosen)
+            estimate = run(design, sample, settings, chosen).estimate
     except SingularDesignError as error:
         given = "every bandwidth" if chosen is None else f"bandwidth {chosen.tolist()}"
         trimming = " trim the tails," if method == "marginal" else ""

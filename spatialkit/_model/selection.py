@@ -1,6 +1,6 @@
 """Cross-validated bandwidths, and the record of how they were chosen."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +8,14 @@ import pandas as pd
 
 from spatialkit._lattice.recipes import neighbour_recipe, stencil
 from spatialkit._model.design import Design
-from spatialkit._model.engines import run
+from spatialkit._model.engines import Trial, run
 from spatialkit._model.settings import Settings
+from spatialkit._numerics.binned_error import BinnedError
 from spatialkit._numerics.covariance import on_lattice
 from spatialkit._numerics.cross_validation import cross_validate
 from spatialkit._numerics.least_squares import LinearFit, centred
 from spatialkit._numerics.local_linear import SingularDesignError
+from spatialkit._numerics.marginal_binned import BinnedMarginal
 from spatialkit._numerics.partially_linear import Estimate, Sample
 from spatialkit._typing import Floats, Indices, Mask
 
@@ -104,7 +106,7 @@ def select_and_fit(
     curves = cross_validate(y, z, x, settings.kernel, settings.stabilise, neighbours)
     best = np.array([curve.candidates[curve.best] for curve in curves])
     widest = np.array([curve.candidates[-1] for curve in curves])
-    widening, bandwidth, fit = _widen(design, sample, settings, best, widest)
+    widening, bandwidth, trial = _widen(design, sample, settings, best, widest)
     by_name = dict(zip(design.smooth, curves, strict=True))
     record = CrossValidation(
         leave_out="site" if leave_out == "site" else "neighbourhood",
@@ -119,37 +121,58 @@ def select_and_fit(
         },
         widening=widening,
     )
-    return bandwidth, fit, record
+    return bandwidth, trial.estimate, record
 
 
 def _widen(
     design: Design, sample: Sample, settings: Settings, best: Floats, widest: Floats
-) -> tuple[float, Floats, Estimate]:
+) -> tuple[float, Floats, Trial]:
     """Step up until generalised cross-validation stops improving and beats a straight line."""
-    jointly = settings.method == "marginal" and len(best) > 1
-    linear_error = _linear_error(design, sample) if jointly else np.inf
-    chosen: tuple[float, Floats, Estimate] | None = None
-    least, beats_line, factor = np.inf, False, 1.0
-    while True:
+    trials = _trials(design, sample, settings, best, widest)
+    chosen = next(trials)
+    if settings.method != "marginal" or len(best) == 1:
+        return chosen
+    error_of, linear_error = _error_function(chosen[2]), _linear_error(design, sample)
+
+    def rank(trial: Trial) -> tuple[bool, float]:
+        error = error_of(trial)
+        n_parameters = 1 + len(design.columns) + sum(t.n_parameters for t in trial.tables)
+        return error > linear_error, error / max(1 - n_parameters / len(design.y), 1e-3) ** 2
+
+    standing = rank(chosen[2])
+    for candidate in trials:
+        if (found := rank(candidate[2])) < standing:
+            chosen, standing = candidate, found
+        elif not standing[0]:  # While no fit is as good as the straight line, keep going.
+            break
+    return chosen
+
+
+def _trials(
+    design: Design, sample: Sample, settings: Settings, best: Floats, widest: Floats
+) -> Iterator[tuple[float, Floats, Trial]]:
+    """Ever wider bandwidths, passing over those that leave some local fit singular."""
+    trial, factor, last = None, 1.0, False
+    while not last:
         bandwidth = np.minimum(factor * best, widest)
         last = bool(np.all(bandwidth >= widest * (1 - 1e-9)))
         try:
-            fit = run(design, sample, settings, bandwidth, chosen[2] if chosen else None)
+            trial = run(design, sample, settings, bandwidth, trial)
         except SingularDesignError:
-            if last and chosen is None:
+            if last and trial is None:
                 raise
         else:
-            residuals = fit.residuals[sample.rows]
-            error = float(residuals @ residuals)
-            score = error / max(1 - fit.n_parameters / len(fit.residuals), 1e-3) ** 2
-            if chosen and beats_line and score >= least:
-                return chosen
-            # While no fit is as good as the straight line, keep the best and keep going.
-            if chosen is None or score < least or error <= linear_error:
-                chosen, least, beats_line = (factor, bandwidth, fit), score, error <= linear_error
-        if chosen and (last or not jointly):
-            return chosen
+            yield factor, bandwidth, trial
         factor *= _WIDEN
+
+
+def _error_function(first: Trial) -> Callable[[Trial], float]:
+    """The quickest way to the residual sum of squares, for trials that follow this one."""
+    sample = first.sample
+    if isinstance(first.smoother, BinnedMarginal) and sample.kept is None:
+        on_grid = BinnedError(first.smoother, sample.detrended, first.collected)
+        return lambda trial: on_grid(trial.tables)
+    return lambda trial: float(np.sum(trial.estimate.residuals[sample.rows] ** 2))
 
 
 def _linear_error(design: Design, sample: Sample) -> float:

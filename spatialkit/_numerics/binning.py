@@ -85,11 +85,13 @@ class Cells:
 
     def interpolate(self, table: Floats) -> Floats:
         """Read off, at each site, a function tabulated at the nodes."""
-        rise = np.diff(table, append=table[-1])
+        rise = np.diff(table.astype(float), append=table[-1])
         values = np.empty(len(self.index))
         for part in chunks(len(values)):
-            index = self.index[part]
-            values[part] = table.take(index) + self.fraction[part] * rise.take(index)
+            index, result = self.index[part], values[part]
+            rise.take(index, out=result, mode="wrap")  # This mode skips a check and a copy.
+            result *= self.fraction[part]
+            result += table.take(index, mode="wrap")
         return values
 
     def typical_width(self) -> float:

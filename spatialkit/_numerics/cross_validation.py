@@ -121,14 +121,14 @@ def cross_validate(
     linear = LinearFit(columns if pilot else columns[:, : z.shape[1]])
     terms = [_Term(column, kernel, stabilise) for column in columns[:, z.shape[1] :].T]
     residuals, scale = y - y.mean(), float(np.var(y))
-    tables = [np.zeros(len(term.counts)) for term in terms]
+    fitted: dict[int, Floats] = {}
     results: dict[int, Curve] = {}
     for _ in range(_SWEEPS):
         before = [curve.best for curve in results.values()]
         for k, term in enumerate(terms):
             linear.remove(residuals)
             if k in results:
-                residuals += term.cells.interpolate(tables[k])
+                residuals += fitted[k]
                 if pilot:
                     term.trend.remove(residuals)
             sums = bin_sums([term.cells], residuals)
@@ -140,8 +140,8 @@ def cross_validate(
             )
             scores = np.where(np.isnan(scores), np.inf, scores)
             results[k] = Curve(term.candidates, scores, widest_best(scores, scale))
-            tables[k] = np.nan_to_num(curves[results[k].best])
-            residuals -= term.cells.interpolate(tables[k])
+            fitted[k] = term.cells.interpolate(np.nan_to_num(curves[results[k].best]))
+            residuals -= fitted[k]
         if before == [curve.best for curve in results.values()]:
             break
     return list(results.values())

@@ -10,7 +10,7 @@ from spatialkit._numerics.local_linear import Moment
 from spatialkit._typing import Floats
 
 # Nodes to an axis, by the number of axes: as a rule, and at most when the bandwidth is narrow.
-NODES = {1: (400, 1600), 2: (160, 400), 3: (56, 80), 4: (24, 28)}
+NODES = {1: (400, 1600), 2: (160, 320), 3: (56, 80), 4: (24, 28)}
 _NODES_PER_BANDWIDTH = 5
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spatialkit._numerics.binning import chunks
 from spatialkit._typing import Floats
 
 
@@ -42,5 +43,6 @@ class LinearFit:
         """Replace `values` by their residuals, in place, and return the coefficients."""
         values -= values.mean()
         slopes = self.slopes(values)
-        values -= self.regressors @ slopes
+        for part in chunks(len(values)):
+            values[part] -= np.dot(slopes, self.regressors[part].T)
         return slopes

@@ -110,11 +110,10 @@ class Estimate:
         return 1 + len(self.coef) + sum(table.n_parameters for table in self.tables)
 
 
-def estimate(sample: Sample, smoother: Smoother, collected: Floats | None = None) -> Estimate:
+def estimate(
+    sample: Sample, smoother: Smoother, collected: Floats, tables: list[Table]
+) -> Estimate:
     """Project Y and Z on the additive functions of X, and regress what is left (2.11)."""
-    if collected is None:
-        collected = smoother.collect(sample.detrended)
-    tables = smoother.tabulate(collected)
     starred = sample.detrended.copy(order="F")
     offsets = sample.slopes * sample.x[sample.rows].mean(axis=0)[:, None]
     for k, (axis, table) in enumerate(zip(smoother.axes, tables, strict=True)):
