@@ -176,7 +176,7 @@ def _persistence(fit: "Fit") -> list[Finding]:
                 x = sample.x[:, fit.smooth.index(name)]
                 slope = x @ fit._contribution(name) / (x @ x)
             total += slope * len(recipe.offsets)
-    if total < _PERSISTENT:
+    if total < _PERSISTENT + 2 / np.sqrt(fit.n_sites):  # About two standard errors.
         return []
     found = f"The slopes on all the neighbours add up to {total:.3f}."
     advice = (
