@@ -54,6 +54,11 @@ def fit_auto_normal(
     if whole_number("order", order, least=1) > 2:
         raise ValueError(f"order must be 1 or 2, not {order}")
     n_sets = _number_of_sets(method, order, codings)
+    if min(lattice.shape) < 3:
+        raise ValueError(
+            f"a {lattice.shape[0]} × {lattice.shape[1]} lattice has 0 sites with all their "
+            "neighbours; for a line or a strip, give fit() the one neighbour sum along it"
+        )
     terms = list(DIRECTIONS)[: 2 * order]
     sharing = 2 if flag("isotropic", isotropic) else 1
     groups = [terms[k : k + sharing] for k in range(0, len(terms), sharing)]

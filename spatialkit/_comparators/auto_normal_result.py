@@ -54,11 +54,13 @@ class AutoNormalFit:
     mean: float | None = None
     log_likelihood: float | None = None
 
-    def predict(self, data: Lattice) -> xr.DataArray:
+    def predict(self, data: Lattice | xr.Dataset | xr.DataArray) -> xr.DataArray:
         """Each site's mean given its neighbours in `data`; NaN where one of them is absent."""
+        if isinstance(data, xr.Dataset | xr.DataArray):
+            data = Lattice(data)
         if not isinstance(data, Lattice):
             raise TypeError(
-                f"data must be a Lattice, for its neighbours, not {type(data).__name__}"
+                f"data must be a Lattice or Dataset, for its neighbours, not {type(data).__name__}"
             )
         values = self.intercept + np.sum(list(self._parts(data).values()), axis=0)
         return on_lattice(data, self.response, values, "predicted")
@@ -132,7 +134,7 @@ class AutoNormalFit:
         """The standard errors of the slopes; see `cov`."""
         return pd.Series(np.sqrt(np.diag(self.cov())), index=self.coef.index, name="std_error")
 
-    def conf_int(self, *, confidence_level: float = 0.95) -> pd.DataFrame:
+    def conf_int(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Normal intervals for the slopes, as the columns `lower` and `upper`."""
         level = probability("confidence_level", confidence_level)
         margin = NormalDist().inv_cdf((1 + level) / 2) * self.std_errors()

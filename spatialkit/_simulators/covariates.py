@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from spatialkit._lattice.lattice import Lattice
-from spatialkit._options import positive_number, whole_number
+from spatialkit._options import whole_number
 from spatialkit._simulators.ingredients import (
     Curve,
     Effect,
     finite_number,
     lattice_shape,
+    noise_variance,
     reshape_normal,
     wave,
 )
@@ -85,7 +86,7 @@ def partially_linear(
     """
     shape = lattice_shape(shape)
     intercept = finite_number("intercept", intercept)
-    variance = positive_number("variance", variance)
+    variance = noise_variance(variance)
     slopes = [finite_number("beta", slope) for slope in _listed(beta)]
     linear = {f"z{k}": Effect("beta", slope) for k, slope in enumerate(slopes, 1)}
     smooth = {f"x{k}": Effect("g", curve) for k, curve in enumerate(_curves(g, n_smooth), 1)}

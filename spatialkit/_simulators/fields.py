@@ -4,12 +4,12 @@ import numpy as np
 
 from spatialkit._lattice.lattice import Lattice
 from spatialkit._numerics.auto_normal_field import auto_normal_fields
-from spatialkit._options import positive_number
 from spatialkit._simulators.ingredients import (
     Curve,
     Effect,
     finite_number,
     lattice_shape,
+    noise_variance,
     reshape_normal,
     settling_steps,
     wave,
@@ -50,7 +50,7 @@ def auto_normal(
     """
     intercept = finite_number("intercept", intercept)
     ns, ew = finite_number("ns", ns), finite_number("ew", ew)
-    variance = positive_number("variance", variance)
+    variance = noise_variance(variance)
     y = auto_normal_fields(lattice_shape(shape), 1, ns=ns, ew=ew, variance=variance, rng=rng)[0]
     lattice = Lattice(y + intercept / (1 - 2 * ns - 2 * ew))
     effects = {"y_ns": Effect("ns", ns), "y_ew": Effect("ew", ew)}
@@ -98,7 +98,7 @@ def one_quadrant(
     """
     rows, columns = lattice_shape(shape)
     intercept = finite_number("intercept", intercept)
-    variance = positive_number("variance", variance)
+    variance = noise_variance(variance)
     effects = {"y_n": Effect("north", north), "y_w": Effect("west", west)}
     margin = 1 + settling_steps(effects["y_n"], effects["y_w"], burn_in)
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from spatialkit._options import choose, whole_number
+from spatialkit._options import choose, positive_number, whole_number
 from spatialkit._typing import Floats
 
 Curve: TypeAlias = float | Callable[[Floats], Floats]
@@ -39,9 +39,16 @@ def wave(x: Floats) -> Floats:
 
 def finite_number(what: str, value: object) -> float:
     """Return `value` as a float, if it is a finite number."""
+    if getattr(value, "shape", None) == ():  # such as the mean of a DataArray
+        value = np.asarray(value).item()
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         raise ValueError(f"{what} must be a finite number, not {value!r}")
     return float(value)
+
+
+def noise_variance(value: object) -> float:
+    """Return the option `variance` as a float, if it is a finite number above zero."""
+    return positive_number("variance", finite_number("variance", value))
 
 
 def lattice_shape(shape: object) -> tuple[int, int]:

@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from spatialkit._lattice.lattice import Lattice
-from spatialkit._options import positive_number
 from spatialkit._simulators.ingredients import (
     Curve,
     Effect,
     finite_number,
     lattice_shape,
+    noise_variance,
     reshape_normal,
     settling_steps,
     wave,
@@ -53,7 +53,7 @@ def one_sided_line(
         With `y`, `y_w` (Y[t-1]) and `y_ww` (Y[t-2]).
     """
     _, length = lattice_shape((1, length))
-    beta, variance = finite_number("beta", beta), positive_number("variance", variance)
+    beta, variance = finite_number("beta", beta), noise_variance(variance)
     effects = {"y_w": Effect("beta", beta), "y_ww": Effect("g", g)}
     margin = 2 + 2 * settling_steps(effects["y_w"], effects["y_ww"], burn_in)
 
@@ -100,7 +100,7 @@ def two_sided_line(
         With `y`, `y_w` (Y[t-1]) and `y_e` (Y[t+1]).
     """
     _, length = lattice_shape((1, length))
-    beta, variance = finite_number("beta", beta), positive_number("variance", variance)
+    beta, variance = finite_number("beta", beta), noise_variance(variance)
     y = _solve_two_sided(length, beta, g, variance, noise, rng)
     exact = not callable(g) and noise == "normal"
     if callable(g) or noise != "normal":

@@ -166,3 +166,15 @@ def test_bad_options_are_refused(wheat, options, message):
 def test_fields_that_cannot_be_fitted_are_refused(values, message):
     with pytest.raises(ValueError, match=message):
         sk.Lattice(values).fit_auto_normal("y", method="ml")
+
+
+def test_it_is_called_like_any_other_fit(wheat):
+    scheme = wheat.fit_auto_normal("grain")
+    np.testing.assert_allclose(scheme.predict(wheat.data), scheme.fitted)
+    margin = scheme.conf_int(0.6827)["upper"] - scheme.coef
+    np.testing.assert_allclose(margin, scheme.std_errors(), rtol=1e-3)
+
+
+def test_a_line_is_pointed_to_the_model_that_fits_it():
+    with pytest.raises(ValueError, match=r"1 × 50.*fit\(\)"):
+        sk.simulate.two_sided_line(50, rng=0).fit_auto_normal("y")

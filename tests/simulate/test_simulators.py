@@ -164,3 +164,10 @@ def test_a_users_curve_is_recovered_and_centred():
 def test_bad_options_name_their_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_numbers_computed_by_xarray_are_numbers(wheat):
+    mean, variance = wheat["grain"].mean(), wheat["grain"].var()
+    field = sk.simulate.auto_normal((4, 5), intercept=mean, variance=variance, rng=0)
+    truth = sk.simulate.truth(field)
+    assert (truth.intercept, truth.variance) == (float(mean), float(variance))

@@ -172,8 +172,8 @@ def test_a_dask_cluster_gives_the_same_study(study, tmp_path):
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
+            n_workers=2,
+            threads_per_worker=1,
             dashboard_address=None,
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs=quiet,
@@ -183,6 +183,13 @@ def test_a_dask_cluster_gives_the_same_study(study, tmp_path):
     ):
         xr.testing.assert_identical(run(executor=client.get_executor()), study)
         xr.testing.assert_identical(run(executor=client), study)
+
+        # Unlike a process pool, dask takes a lambda.
+        draws = partial(sk.monte_carlo, lambda rng: rng.random(), float, n_replicates=3, rng=0)
+        xr.testing.assert_identical(draws(executor=client), draws())
+
+        test = partial(FIT(FIELD(rng=0)).test_linearity, "y_w", n_resamples=199, rng=0)
+        np.testing.assert_allclose(test(executor=client).null_statistics, test().null_statistics)
 
 
 @pytest.mark.parametrize(
