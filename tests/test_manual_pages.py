@@ -1,0 +1,37 @@
+"""The examples on the pages about comparators and simulation run, and give the figures shown."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def run(page):
+    """Run a page's examples, but for those that need workers: tests/studies covers them."""
+    text, variables = (DOCS / page).read_text(encoding="utf-8"), {}
+    for example in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        if "executor=" not in example:
+            exec(example, variables)
+    return text, variables
+
+
+def test_comparators():
+    text, made = run("comparators.md")
+    for name in ("two", "four", "pseudo", "likelihood"):
+        fit = made[name]
+        ns, ew = fit.coef
+        assert f"| `{name}` | {ns:.3f} | {ew:.3f} | {fit.residual_variance:.4f} |" in text
+    columns = ["residual_variance", "variance_grain_ns", "variance_grain_ew", "held_out_error"]
+    for name, found in made["table"][columns].iterrows():
+        shown = re.findall(rf"^\| `{name}` \|(.*)\|$", text, re.MULTILINE)[-1].split("|")
+        assert list(found) == pytest.approx([float(cell) for cell in shown], abs=1e-4)
+    assert f"# {made['moran'].statistic:.4f}" in text
+
+
+def test_simulation():
+    _, made = run("simulation.md")
+    assert not made["study"]["failed"].any()
+    assert float(made["study"]["coef"].median()) == pytest.approx(0.34, abs=0.015)
+    assert made["fit"].coef["y_n"] == pytest.approx(made["truth"].coef["y_n"], abs=0.06)
