@@ -1,0 +1,115 @@
+"""Checks for notebook 05: p-values by simulation, column effects and a verdict."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from spatialkit._lattice.lattice import Lattice
+from spatialkit._typing import Floats
+from spatialkit.datasets import mercer_hall
+from spatialkit.exercises._answers import Wrong, as_numbers, call, expect, expect_choice
+
+
+def _share(observed: Any, null: Floats) -> float:
+    return float((1 + np.sum(null >= observed)) / (1 + len(null)))
+
+
+def _p_value(function: Any) -> str:
+    null = np.array([-4.0, -1, 0, 0.5, 1, 1.5, 2, 3, 5])
+    for observed in (2.5, 2.0, 6.0):
+        above = np.sum(null >= observed)
+        expect(
+            call(function, observed, null),
+            _share(observed, null),
+            hint="Count the null values at least as large as the observed one, and the data too.",
+            mistakes={
+                "The real field is missing from the count: add 1 to both parts of the share.": (
+                    above / len(null)
+                ),
+                "The real field is in the numerator, but missing from the denominator.": (
+                    (1 + above) / len(null)
+                ),
+                "The real field is in the total, but it is also at least as large as itself.": (
+                    above / (1 + len(null))
+                ),
+                "That is the lower tail. Large values are the ones that speak against the null.": (
+                    _share(-observed, -null)
+                ),
+                "A tie counts as at least as large: use `>=`.": _share(observed + 1e-9, null),
+            },
+        )
+    return "Now try it on the wheat: `p_value(bend(fit), null_bends)`."
+
+
+def _fair_search(real: Any, null: Any, fair_p: Any) -> str:
+    real, null = as_numbers(real), as_numbers(null)
+    if real.ndim != 1 or null.shape[1:] != real.shape:
+        raise Wrong("Leave `real` and `null` as they were given, with a column for each place.")
+    observed, largest = np.abs(real).max(), np.abs(null).max(axis=1)
+    expect(
+        fair_p,
+        _share(observed, largest),
+        hint="Reduce each row to one score with `np.abs` and `max(axis=1)`, then rank the wheat's.",
+        mistakes={
+            "The null fields may bend anywhere, but only upward. Take absolute values first.": (
+                _share(real.max(), null.max(axis=1))
+            ),
+            "The real field is missing from the count, as in the last exercise.": (
+                np.mean(largest >= observed)
+            ),
+            "You have pooled all the places. Each field should give one score, its largest.": (
+                _share(observed, np.abs(null).ravel())
+            ),
+        },
+    )
+    return "The same data are several times less surprising once the search is counted."
+
+
+def _gap_and_bend(grain: Floats) -> list[float]:
+    field = Lattice(grain).with_neighbour_sums("y")
+    ns, ew = field.fit("y", ["y_ns", "y_ew"]).coef
+    curved = field.fit("y", "y_ns", "y_ew", bandwidth=0.4)
+    left, middle, right = curved.predict({"y_ns": 8, "y_ew": [7, 7.8, 8.6]})
+    return [ns - ew, middle - (left + right) / 2]
+
+
+def _ripple_or_drift(without_drift: Any, without_ripple: Any) -> str:
+    answers = [without_drift, without_ripple]
+    if not all(isinstance(answer, Mapping) for answer in answers):
+        raise Wrong("Each answer should be what `measure` returns for a 20 by 25 array of yields.")
+    grain = mercer_hall()["grain"].to_numpy()
+    effects, columns = grain.mean(axis=0) - grain.mean(), np.arange(grain.shape[1])
+    drift = np.polynomial.Polynomial.fit(columns, effects, 3)(columns)
+    first, second, neither = (
+        _gap_and_bend(grain - part) for part in (drift, effects - drift, effects)
+    )
+    expect(
+        [list(answer.values()) for answer in answers],
+        [first, second],
+        hint="Subtract each part from `grain`; NumPy repeats a row of 25 down all the rows.",
+        mistakes={
+            "The two are swapped: `without_drift` still has its ripple.": [second, first],
+            "The second has lost the drift as well. The ripple is `effects - drift`.": (
+                [first, neither]
+            ),
+        },
+        atol=1e-3,
+    )
+    return "Print the two: the slope gap leaves with the ripple, and the bend with the drift."
+
+
+def _verdict(answer: Any) -> str:
+    expect_choice(
+        answer,
+        "C",
+        {
+            "A": "That is the most favourable of four analyses, and it leaves the columns in.",
+            "B": "A large p-value shows a lack of evidence for a curve, not that there is none.",
+            "D": "Perhaps; but did the forgeries, which had those column effects, bend as much?",
+        },
+    )
+    return "It states what was found, and what the finding depends on, and stops there."
+
+
+CHECKS = {"5.1": _p_value, "5.2": _fair_search, "5.3": _ripple_or_drift, "5.4": _verdict}

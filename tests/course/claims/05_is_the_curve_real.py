@@ -1,0 +1,79 @@
+import re
+
+given(
+    "at bandwidth 0.1",
+    "At bandwidth 0.4",
+    "At 0.1",
+    "change point, 7.8 lb",
+    "reaches 0.8 lb",
+    "bend at 7.8",
+    "A dip at 8.3",
+)
+
+
+def rank(observed, null_values):
+    return (1 + np.sum(null_values >= observed)) / (1 + len(null_values))
+
+
+def impostors_that_bend_more(explorer, bandwidth):
+    sentence = explorer.set(bandwidth=bandwidth, reveal=True).sentence
+    return int(re.search(r"(\w+) of the 19", sentence)[1].replace("none", "0"))
+
+
+witness = sk.explore.line_up(fit)
+assert impostors_that_bend_more(witness, 0.4) <= 2 < impostors_that_bend_more(witness, 0.1)
+
+says(f"bend is {bend(fit):.2f} lb", f"standard deviation of {null_bends.std():.2f} lb")
+assert round(16 * bend(fit)) == 1 and round(bend(fit) / null_bends.std()) == 2
+aimed, searched = rank(bend(fit), null_bends), rank(abs(real).max(), abs(null).max(axis=1))
+assert aimed < 0.035 and searched > max(0.05, 2.5 * aimed)
+
+assert abs(z - single.statistic) < 0.02 and abs(L / single.by_bandwidth["L"].item() - 1) < 0.1
+says(f"On that scale {z:.2f}", f"centred near −{-single.null_statistics.mean():.1f}")
+assert np.mean(single.null_statistics > 1.645) < 1 / 50 and single.pvalue < 0.1
+
+assert 0.05 < linearity.pvalue < 0.10
+given("between 0.05 and 0.10")
+narrowest, *_, widest = linearity.by_bandwidth["pvalue"]
+assert len(linearity.by_bandwidth) == 4 and widest < 0.05 and narrowest > 0.15
+
+isotropy = lines.test_isotropy(rng=0, progress=False)
+assert isotropy.statistic > isotropy.null_statistics.max()
+assert "leaves out" in isotropy.notes[0] and "No stationary field" in isotropy.notes[1]
+says("slopes are {:.3f} and {:.3f}".format(*lines.coef))
+
+assert steps > null_steps.max()
+assert sorted(columns[np.argsort(effects)[-3:]]) == [4, 7, 10]
+assert effects[:12].mean() > 0 > effects[13:].mean()
+
+levelled = results.loc["columns"]
+assert levelled["bend (lb)"] < bend(fit) / 2
+assert min(levelled["p, linearity"], levelled["p, isotropy"]) > 0.3
+assert results.loc["rows", "p, linearity"] < 0.01
+given("below 0.01")
+says(
+    "slopes become {:.2f} and {:.2f}".format(*levelled.iloc[:2]),
+    f"hold {effects.var() / grain.var():.0%} of the variance against the rows' "
+    f"{grain.mean(axis=1).var() / grain.var():.0%}",
+)
+
+seen = pd.Series(measure(grain))
+beyond = (forged >= seen).mean()
+assert 0.1 < beyond["slope gap"] < 0.9 and beyond["bend (lb)"] < 0.1
+no_drift, no_ripple = measure(grain - drift), measure(grain - (effects - drift))
+says(
+    f"differ by {forged['slope gap'].mean():.2f} on average",
+    f"the wheat's {seen['slope gap']:.2f} sits",
+    f"average only {forged['bend (lb)'].mean():.2f} lb",
+    f"bend falls to {no_drift['bend (lb)']:.2f} lb",
+    f"gap stays at {no_drift['slope gap']:.2f}",
+    f"gap falls to {no_ripple['slope gap']:.2f}",
+    f"bend stays at {no_ripple['bend (lb)']:.2f} lb",
+)
+
+wrong("5.1", lambda observed, values: np.mean(values >= observed), saying="missing from the count")
+wrong("5.1", lambda observed, values: rank(observed + 1e-6, values), saying="A tie")
+wrong("5.2", real, null, rank(real.max(), null.max(axis=1)), saying="only upward")
+wrong("5.3", no_ripple, no_drift, saying="swapped")
+wrong("5.4", "B", saying="lack of evidence")
+wrong("5.4", "D", saying="forgeries")
