@@ -62,10 +62,13 @@ def bandwidth_choice(
     data = scatter_of(lattice, response, on)
     x, y, grid, merged = data.x, data.y, data.grid, _few_valued(data.x)
     candidates = np.geomspace(*data.bandwidths, 33)
-    straight = leave_one_out_error(merged, y, 1e6 * np.ptp(x), get_kernel("gaussian"), False)
+    # Every bandwidth fits a straight line exactly. Taken out first, it is not blurred by merging.
+    rest = y - np.polynomial.Polynomial.fit(x, y, 1)(x)
+    straight = leave_one_out_error(merged, rest, 1e6 * np.ptp(x), get_kernel("gaussian"), False)
 
     def relative_error(bandwidth: float, kernel: str, stabilise: bool) -> float:
-        return leave_one_out_error(merged, y, bandwidth, get_kernel(kernel), stabilise) / straight
+        error = leave_one_out_error(merged, rest, bandwidth, get_kernel(kernel), stabilise)
+        return error / straight
 
     @cache
     def criterion(kernel: str, stabilise: bool) -> Floats:

@@ -1,0 +1,89 @@
+"""What `Explorer` and its canvas promise, tried on the smallest explorer there could be."""
+
+import warnings
+from io import BytesIO
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import spatialkit as sk
+from spatialkit.explore._canvas import Canvas
+from spatialkit.explore._controls import dropdown, slider
+
+
+def toy(**options):
+    canvas = Canvas(size=(300, 200))
+    (ax,) = canvas.axes
+    ax.set(xlim=(0, 1), ylim=(0, 10))
+    line = canvas.line(ax)
+
+    def update(height, label, progress=None):
+        if height == 0:
+            raise ValueError("it is too low")
+        if height == 9:
+            warnings.warn("near the top", sk.DataWarning, stacklevel=1)
+        if ax.get_title() != label:
+            ax.set_title(label)
+        line.set_data([0, 1], [height, height])
+        return f"{label} is at {height}."
+
+    controls = {
+        "height": slider("Height", 0, 9, value=5),
+        "label": dropdown("Label", ["a", "<b>x</b>"]),
+    }
+    return sk.explore.Explorer(canvas, update, controls, alt="A level line.", **options)
+
+
+def pixels(explorer):
+    return np.asarray(Image.open(BytesIO(explorer.png)))
+
+
+def test_a_picture_depends_on_the_controls_and_not_on_the_way_there():
+    explorer, other = toy(), toy()
+    first = pixels(explorer)
+    for settings in ({"height": 2}, {"label": "<b>x</b>"}):
+        assert not np.array_equal(pixels(explorer.set(height=5).set(**settings)), first)
+    assert np.array_equal(pixels(other), first)
+    assert np.array_equal(pixels(explorer.set(height=0).set(height=5, label="a")), first)
+
+
+def test_a_refusal_replaces_the_picture_with_its_reason():
+    explorer = toy()
+    before = explorer.png
+    explorer.controls["height"].value = 0
+    assert explorer.sentence == "Nothing can be drawn: it is too low."
+    assert isinstance(explorer.error, ValueError) and explorer.png != before
+
+
+def test_a_warning_joins_the_sentence():
+    assert toy().set(height=9).sentence == "a is at 9. Note: near the top."
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"label": "<b>x</b>", "height": 10}, "from 0 to 9"),
+        ({"height": 2.5}, "whole number"),
+        ({"height": 2, "label": "b"}, "valid choices"),
+        ({"hieght": 2}, "height"),
+    ],
+)
+def test_a_setting_that_cannot_be_taken_is_refused_and_moves_nothing(settings, message):
+    explorer = toy()
+    with pytest.raises(ValueError, match=message):
+        explorer.set(**settings)
+    assert explorer.values == {"height": 5, "label": "a"}
+
+
+def test_a_long_run_waits_for_its_button_and_fades_meanwhile():
+    explorer = toy(button="Run")
+    explorer.controls["height"].value = 3
+    assert "press “Run”" in explorer.sentence and pixels(explorer).min() > 200
+    assert explorer.press("Run").sentence == "a is at 3." and pixels(explorer).min() < 50
+
+
+def test_a_name_stays_text():
+    explorer = toy().set(label="<b>x</b>")
+    for html in (explorer._caption.value, explorer._repr_mimebundle_()[0]["text/html"]):
+        assert "&lt;b&gt;x" in html and "<b>" not in html
