@@ -17,9 +17,11 @@ from nbformat import NotebookNode
 
 from spatialkit._course.files import course_notebooks
 
-STRICT = "__import__('warnings').simplefilter('error')"
-# ipykernel itself warns as it shuts down.
-LENIENT = "__import__('warnings').simplefilter('ignore')"
+STRICT = (
+    "__import__('warnings').simplefilter('error');"
+    # ipykernel warns of its own code as it shuts down.
+    "__import__('warnings').filterwarnings('ignore', '', PendingDeprecationWarning, 'ipykernel')"
+)
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
@@ -29,7 +31,7 @@ METADATA = {
 
 def execute(notebook: NotebookNode, *, then: str = "") -> None:
     """Run every cell, and the code `then`, in a new kernel where a warning is an error."""
-    first, last = map(nbformat.v4.new_code_cell, (STRICT, f"{then}\n{LENIENT}"))
+    first, last = map(nbformat.v4.new_code_cell, (STRICT, then))
     notebook.cells = [first, *notebook.cells, last]
     try:
         # An empty folder shows up a notebook that leans on a file beside it.

@@ -7,11 +7,15 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
-
-from spatialkit._course.refresh import LENIENT
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
 
 _PANEL = "window.jupyterapp.shell.currentWidget"
+_CONNECTED = (
+    "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+    "?.connectionStatus == 'connected'"
+)
 _SETTINGS = {
     # Without windowing, cells out of sight are still in the page.
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -34,7 +38,8 @@ def find_chromium():
 
 
 @contextmanager
-def _server(home):
+def server(home, command=None):
+    """Run `spatialkit lab`, or another command, with all of Jupyter's files in `home`."""
     for name, settings in _SETTINGS.items():
         file = home / "settings" / "@jupyterlab" / f"{name}.jupyterlab-settings"
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -50,9 +55,9 @@ def _server(home):
         "JUPYTERLAB_SETTINGS_DIR": str(home / "settings"),
         "JUPYTERLAB_WORKSPACES_DIR": str(home / "workspaces"),
     }
-    command = [sys.executable, "-m", "spatialkit", "lab", str(home / "course"), "--no-browser"]
-    command += ["--ip=127.0.0.1", "--port=0", "--allow-root", "--expose-app-in-browser"]
-    command += ["--LabApp.extension_manager=readonly"]
+    command = [*(command or [sys.executable, "-m", "spatialkit", "lab", str(home / "course")])]
+    command += ["--no-browser", "--ip", "127.0.0.1", "--port=0", "--allow-root"]
+    command += ["--expose-app-in-browser", "--LabApp.extension_manager=readonly"]
     log = home / "jupyter.log"
     with log.open("w") as file:
         process = subprocess.Popen(command, env=environment, stdout=file, stderr=file)
@@ -69,12 +74,33 @@ def _server(home):
         process.wait(60)
 
 
+def landing_path(address, token):
+    """Where the server sends a browser that asks for its front page."""
+    with closing(HTTPConnection(urlsplit(address).netloc, timeout=60)) as connection:
+        connection.request("GET", f"/?token={token}")
+        return urlsplit(connection.getresponse().getheader("Location")).path
+
+
+def _load(page, address, token, name):
+    from playwright.sync_api import TimeoutError as PageTimeout
+
+    # On a busy machine JupyterLab now and then stalls as it loads, before any of our code has run.
+    for attempts_left in (2, 1, 0):
+        page.goto(f"{address}/lab/workspaces/{secrets.token_hex(4)}/tree/{name}?token={token}")
+        try:
+            page.wait_for_function(_CONNECTED, timeout=45_000)
+            return
+        except PageTimeout as error:
+            if not attempts_left:
+                raise RuntimeError(f"{name} did not open:\n{page.inner_text('body')}") from error
+
+
 @contextmanager
-def jupyterlab(home):
+def jupyterlab(home, command=None):
     """Start a server and a browser, and give a function that opens a notebook by its name."""
     from playwright.sync_api import sync_playwright
 
-    with _server(home) as (address, token), sync_playwright() as playwright:
+    with server(home, command) as (address, token), sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=find_chromium(), args=_QUIET_BROWSER)
 
         @contextmanager
@@ -82,16 +108,10 @@ def jupyterlab(home):
             page = browser.new_page(viewport={"width": 1200, "height": 1400})
             page.set_default_timeout(120_000)
             try:
-                workspace = secrets.token_hex(4)
-                page.goto(f"{address}/lab/workspaces/{workspace}/tree/{name}?token={token}")
-                page.wait_for_function(
-                    "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-                    "?.connectionStatus == 'connected'"
-                )
+                _load(page, address, token, name)
                 notebook = OpenNotebook(page)
                 notebook.execute("pass")
                 yield notebook
-                notebook.execute(LENIENT)
                 page.evaluate(f"{_PANEL}.sessionContext.shutdown()")
             finally:
                 page.close()

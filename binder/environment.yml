@@ -1,0 +1,24 @@
+# The root environment.yml, less spatialkit itself: postBuild installs that, so that a new commit
+# does not throw away the cached environment.
+name: spatialkit
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - h5netcdf==1.9.0
+      - h5py==3.16.0
+      - ipykernel==7.4.0
+      - ipywidgets==8.1.9
+      - jupyterlab==4.7.0
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - openpyxl==3.1.5
+      - pandas==3.1.2
+      - pillow==13.0.0
+      - rasterio==1.4.4
+      - scipy==1.17.1
+      - tqdm==4.70.2
+      - xarray==2026.9.0
