@@ -21,7 +21,7 @@ ENGINES = ("auto", "exact", "binned")
 
 # The binned engine's grid has a fixed cost. These are the sizes, by p, at which the exact
 # engine's cost has grown to a small multiple of it.
-_EXACT_UP_TO = {1: 600, 2: 450, 3: 420, 4: 420}
+_EXACT_UP_TO = {1: 600, 2: 310, 3: 420, 4: 420}
 _EXACT_BACKFIT_UP_TO = 600
 _MOST_OPERATIONS = 3e13  # A quarter of an hour or so on a laptop.
 _MOST_NUMBERS = 2**28  # 2 GB.
@@ -32,6 +32,14 @@ def exact_operations(n: int, p: int) -> float:
     if p == 1:
         return 400.0 * n**2  # Element-wise work, which is far slower than a matrix product.
     return 2.0 * p * (comb(p + 2, 2) + p + 1) * float(n) ** 3
+
+
+def _costs_like(x: Floats) -> float:
+    """How many sites with no ties would cost the exact engine as much. Ties share a local fit."""
+    n, p = x.shape
+    if p != 2 or n > 2 * _EXACT_UP_TO[p]:
+        return n
+    return float(np.cbrt(n * len(np.unique(x[:, 0])) * len(np.unique(x[:, 1]))))
 
 
 def choose_engine(engine: str, method: str, design: Design) -> str:
@@ -49,7 +57,7 @@ def choose_engine(engine: str, method: str, design: Design) -> str:
         return engine if engine != "auto" else "exact" if n <= _EXACT_BACKFIT_UP_TO else "binned"
 
     if engine == "auto":
-        engine = "binned" if p in NODES and n > _EXACT_UP_TO[p] else "exact"
+        engine = "binned" if p in NODES and _costs_like(design.x) > _EXACT_UP_TO[p] else "exact"
     instead = "method='backfit', which bins any number of terms, or make some terms linear"
     if engine == "binned" and p not in NODES:
         raise ValueError(

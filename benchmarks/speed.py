@@ -1,0 +1,243 @@
+"""Time spatialkit beside its peers, and write the table in docs/speed.md.
+
+python benchmarks/speed.py                # every row: about five minutes, and 8 GB for pyGAM
+python benchmarks/speed.py wheat growth   # those rows only, printed and not written
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import speed_peers as peers
+from report import machine, markdown, write_section
+
+import spatialkit as sk
+from spatialkit._typing import Floats
+
+Row = tuple[str, str, str, str, str, str]
+HEADER = ("Work", "spatialkit", "Beside", "Ratio", "Target", "Accuracy")
+SUMS, SMOOTH = ["grain_ns", "grain_ew"], ["x1", "x2"]
+POINTS = np.linspace(-2.33, 2.33, 101)  # A standard normal's 1st to 99th percentiles.
+
+
+def best(work: Callable[[], Any], repeats: int = 5) -> float:
+    """The least of several times, in seconds."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def shown(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def verdict(target: str, met: bool) -> str:
+    return f"{target}: {'met' if met else '**missed**'}"
+
+
+def faster(work: str, ours: float, peer: str, theirs: float, least: float, note: str) -> Row:
+    ratio = theirs / ours
+    target = verdict(f"≥ {least:,g}", ratio >= least)
+    figure = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.1f}"
+    return work, shown(ours), f"{peer}, {shown(theirs)}", f"{figure} × faster", target, note
+
+
+def within(work: str, ours: float, base: str, theirs: float, most: float, note: str = "") -> Row:
+    ratio = ours / theirs
+    target = verdict(f"≤ {most:g}", ratio <= most)
+    return work, shown(ours), f"{base}, {shown(theirs)}", f"{ratio:.3g} × as long", target, note
+
+
+def absent(work: str, ours: float, peer: peers.Absent) -> Row:
+    return work, shown(ours), f"{peer} is absent", "", "not measured", ""
+
+
+def wheat_fit(**options: Any) -> Callable[..., sk.Fit]:
+    return partial(sk.datasets.mercer_hall().with_neighbour_sums("grain").fit, "grain", **options)
+
+
+def columns_of(fit: sk.Fit, *names: str) -> Floats:
+    used = np.isfinite(fit.residuals.to_numpy())
+    return np.array([fit.lattice[name].to_numpy()[used] for name in names])
+
+
+def wheat() -> Iterator[Row]:
+    work, widths = "Wheat, model (4.2), fixed bandwidths, exact", [0.6, 0.7]
+    run = wheat_fit(smooth=SUMS, bandwidth=widths, engine="exact")
+    ours, fit = best(run, 30), run(stabilise=False)
+    y, *x = columns_of(fit, "grain", *SUMS)
+    try:
+        model = peers.kernel_reg(y, np.column_stack(x), widths)
+    except peers.Absent as peer:
+        yield absent(work, ours, peer)
+        return
+    at, began = x[0][:12], time.perf_counter()
+    curve = [model.fit(np.column_stack([np.full(len(y), a), x[1]]))[0].mean() for a in at]
+    theirs = (time.perf_counter() - began) * 2 * len(y) / len(at)
+    gap = np.ptp(curve - fit.component(SUMS[0], at)["estimate"].to_numpy())
+    peer_name = f"`KernelReg` ({len(at)} of {2 * len(y)} points, scaled up)"
+    yield faster(work, ours, peer_name, theirs, 1000, f"unstabilised curves agree to {gap:.0e}")
+
+
+def selection() -> Iterator[Row]:
+    for smooth in (SUMS[1:], SUMS):
+        work, run = f"Wheat, cross-validated, p = {len(smooth)}", wheat_fit(smooth=smooth)
+        ours, fit = best(run, 15), run()
+        y, *x = columns_of(fit, "grain", *smooth)
+        try:
+            theirs = best(partial(peers.kernel_reg, y, np.column_stack(x), "cv_ls"), 2)
+        except peers.Absent as peer:
+            yield absent(work, ours, peer)
+            continue
+        chosen = fit.bandwidth, peers.kernel_reg(y, np.column_stack(x), "cv_ls").bw
+        note = " against ".join(", ".join(f"{b:.2f}" for b in widths) for widths in chosen)
+        yield faster(work, ours, '`KernelReg(bw="cv_ls")`', theirs, 10, f"bandwidths {note}")
+
+
+def error(field: sk.Lattice, coef: float, curves: Floats) -> str:
+    """The error in β, and the curves' root mean squared error once their levels are matched."""
+    truth = sk.simulate.truth(field)
+    gaps = curves - np.array([truth.component(name, POINTS) for name in SMOOTH])
+    return f"β {abs(coef - truth.coef.iloc[0]):.4f}, curves {gaps.var(axis=1).mean() ** 0.5:.4f}"
+
+
+def our_error(fit: sk.Fit) -> str:
+    zero = dict.fromkeys(["z1", *SMOOTH], 0 * POINTS)
+    curves = np.array([fit.predict({**zero, name: POINTS}) for name in SMOOTH])
+    return error(fit.lattice, fit.coef.iloc[0], curves)
+
+
+def million() -> Iterator[Row]:
+    field = sk.simulate.partially_linear((1000, 1000), rng=0)
+    run = partial(field.fit, "y", "z1", SMOOTH)
+    columns = np.array([field[name].to_numpy().ravel() for name in ("y", "z1", *SMOOTH)])
+    design = np.column_stack([np.ones(columns.shape[1]), *columns[1:]])
+    yield within(
+        "1,000 × 1,000, q = 1, p = 2, bandwidth 0.1",
+        best(partial(run, bandwidth=0.1), 9),
+        "`numpy.linalg.lstsq`",
+        best(partial(np.linalg.lstsq, design, columns[0]), 9),
+        3,
+        f"errors: {our_error(run(bandwidth=0.1))}",
+    )
+    works = {
+        "marginal": "The same, with bandwidth selection and standard errors",
+        "backfit": "The same, by backfitting",
+    }
+    times = {m: best(lambda m=m: run(method=m).std_errors()) for m in works}
+    for fit_peer, least, methods in ((peers.bam, 5, works), (peers.pygam, 30, ["marginal"])):
+        try:
+            other = fit_peer(columns, POINTS)
+        except peers.Absent as peer:
+            yield absent(works["marginal"], times["marginal"], peer)
+            continue
+        for m in methods:
+            note = f"{our_error(run(method=m))} against {error(field, other.coef, other.curves)}"
+            yield faster(works[m], times[m], other.name, other.seconds, least, f"errors: {note}")
+
+
+def growth() -> Iterator[Row]:
+    fields = [sk.simulate.partially_linear((side, side), rng=0) for side in (1000, 3163)]
+    for label, options in (("fixed bandwidth", {"bandwidth": 0.1}), ("selection", {})):
+
+        def run(field: sk.Lattice, options: Any = options) -> None:
+            field.fit("y", "z1", SMOOTH, **options).std_errors()
+
+        small, large = (best(partial(run, field), 3) for field in fields)
+        tracemalloc.start()
+        run(fields[1])
+        peak = tracemalloc.get_traced_memory()[1] + fields[1].data.nbytes
+        tracemalloc.stop()
+        each = peak / np.prod(fields[1].shape)
+        work = f"10 million sites, {label}, standard errors"
+        yield within(work, large, "1 million", small, 13)
+        memory = verdict("≤ 200", each <= 200)
+        yield "Its peak memory, data included", f"{each:.0f} bytes a site", "", "", memory, ""
+
+
+def binning() -> Iterator[Row]:
+    for p, shape in ((1, (50, 100)), (2, (50, 100))):
+        coef = curves = 0.0
+        for seed, family in enumerate(("normal", "t")):
+            field = sk.simulate.partially_linear(shape, n_smooth=p, covariates=family, rng=seed)
+            binned = field.fit("y", "z1", SMOOTH[:p], engine="binned")
+            began = time.perf_counter()
+            exact = binned.refit(engine="exact")
+            theirs = time.perf_counter() - began
+            coef = max(coef, (abs(binned.coef - exact.coef) / exact.std_errors()).max())
+            for name in exact.smooth:
+                at = np.linspace(*np.quantile(field[name], [0.01, 0.99]), 41)
+                near, true = (fit.component(name, at) for fit in (binned, exact))
+                curves = max(curves, float(abs((near - true).estimate / true.std_error).max()))
+        ours, target = best(binned.refit), verdict("0.05 and 0.1", coef <= 0.05 and curves <= 0.1)
+        yield (
+            f"Binned, 5,000 sites, p = {p}",
+            shown(ours),
+            f"exact, {shown(theirs)}",
+            f"{theirs / ours:,.0f} × faster",
+            target,
+            f"worst gap in standard errors: β {coef:.3f}, curves {curves:.3f}",
+        )
+
+
+def switch() -> Iterator[Row]:
+    for p, method in product((1, 2), ("marginal", "backfit")):
+
+        def fit(n: int, p: int = p, method: str = method) -> sk.Fit:
+            field = sk.simulate.partially_linear((1, n), n_smooth=p, rng=0)
+            return field.fit("y", "z1", SMOOTH[:p], method=method, bandwidth=0.4)
+
+        n = next(n for n in range(300, 5000, 10) if fit(n + 1).engine == "binned")
+        before, after = best(fit(n).refit, 9), best(fit(n + 1).refit, 9)
+        work = f"`auto` at {n + 1} sites (binned), {method}, p = {p}"
+        yield work, shown(after), f"{n} (exact), {shown(before)}", f"{after / before:.2f}", "", ""
+
+
+def linearity() -> Iterator[Row]:
+    run = wheat_fit(linear=SUMS[0], smooth=SUMS[1], bandwidth=0.4, engine="exact")
+    test = partial(run().test_linearity, SUMS[1], n_resamples=999, rng=0)
+    work = "Wheat, linearity test, 999 resamples"
+    yield within(work, best(test), "one exact fit of (4.3)", best(run, 50), 300)
+
+
+def importing() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as cache:
+        # Compiled modules are kept, as they are in an installed package.
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        ours, theirs = (
+            best(partial(subprocess.run, command, env=environment, check=True), 10)
+            for command in ([sys.executable, "-c", f"import {m}"] for m in ("spatialkit", "xarray"))
+        )
+    yield within("`import spatialkit`", ours, "`import xarray`", theirs, 1.5)
+
+
+def main() -> None:
+    parts = wheat, selection, million, growth, binning, switch, linearity, importing
+    groups = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description="Time spatialkit beside its peers.")
+    parser.add_argument("rows", nargs="*", help=f"any of: {', '.join(groups)}")
+    chosen = parser.parse_args().rows
+    if unknown := [name for name in chosen if name not in groups]:
+        parser.error(f"no rows called {unknown[0]!r}; choose from {', '.join(groups)}")
+    table = markdown([HEADER, *(row for name in chosen or groups for row in groups[name]())])
+    if chosen:
+        print(table)
+    else:
+        hardware = machine("numpy", "statsmodels", "pygam")
+        write_section("speed.md", "speed", f"{table}\n\nMeasured on: {hardware}.")
+
+
+if __name__ == "__main__":
+    main()
