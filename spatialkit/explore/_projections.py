@@ -128,7 +128,7 @@ def projections(*, rng: Seed = 0) -> Explorer:
             )
             for row, line in enumerate(estimates[method]):
                 line.set_data(
-                    *((_GRID, found.curves[row]) if row < len(found.curves) else ([], []))
+                    _GRID, found.curves[row] if row < len(found.curves) else np.nan * _GRID
                 )
             sentences.append(_report(title, found))
         return " ".join(sentences)

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 from math import pi, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def sampling_distribution(*, n_replicates: int = 600, rng: Seed = 0) -> Explorer
     raw.set(ylim=(0, 1.05))
     scaled.set(title="Errors on the theorem's scale", xlim=(-5, 5), ylim=(0, 0.9))
     scaled.set(xlabel="(error − limit's bias) / limit's spread", ylabel="density")
-    fill = {"fill": True, "color": _style.ESTIMATE, "alpha": 0.5, "linewidth": 0}
+    fill: dict[str, Any] = {"fill": True, "color": _style.ESTIMATE, "alpha": 0.5, "linewidth": 0}
     bars = [
         canvas.moving(ax.stairs(np.zeros(_EDGES.size - 1), _EDGES, label="simulated", **fill))
         for ax in canvas.axes

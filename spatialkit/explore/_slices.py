@@ -155,7 +155,7 @@ def slices(
         widths = bandwidth * x.std(axis=0)
         centres = x.min(axis=0) + np.outer((np.arange(_PIXELS) + 0.5) / _PIXELS, np.ptp(x, axis=0))
         surface, support = surface_on_pairs(centres[:, 0], centres[:, 1], x, y, widths, stabilise)
-        colours = image.cmap(image.norm(np.ma.masked_invalid(surface.T)))
+        colours = np.asarray(image.cmap(image.norm(np.ma.masked_invalid(surface.T))))
         colours[support.T < 1, 3] *= 0.35
         image.set_data(colours)
         points = np.percentile(x[:, 0], _PERCENTILES)

@@ -1,0 +1,98 @@
+"""Checks for notebook 03: cross terms, lag windows, rates and the conditions on them."""
+
+from typing import Any
+
+import numpy as np
+
+from spatialkit._theory.rates import check_rates
+from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
+
+_RATE_ADVICE = {
+    "bandwidths shrink": "Give the rates as positive numbers: 0.2 stands for N to the power -0.2.",
+    "bias is bounded": "The own bandwidth shrinks too slowly, so the bias outlasts the noise. "
+    "What is 2I + 1 for this kernel?",
+    "others are smaller": "The other bandwidths must shrink faster than the component's own, so "
+    "their rate must be larger.",
+    "windows fill": "The windows empty: all four rates together must stay below r / (r + 2).",
+}
+
+
+def _line_ratio(ratio: Any) -> str:
+    correlation = -0.4
+    expect(
+        ratio,
+        np.sqrt(1 + 2 * correlation),
+        hint="Add up the correlations at lags -1, 0 and 1. That is the ratio of the variances.",
+        mistakes={
+            "That is the ratio of the variances. One step remains.": 1 + 2 * correlation,
+            "Each site has two neighbours: lag -1 counts as well as lag 1.": (
+                np.sqrt(1 + correlation)
+            ),
+            "Count lag -1 as well as lag 1, and then turn variances into standard errors.": (
+                1 + correlation
+            ),
+            "The correlation is negative, so the cross terms take away.": (
+                np.sqrt(1 - 2 * correlation)
+            ),
+            "That is upside down: put the true standard error on top.": (
+                1 / np.sqrt(1 + 2 * correlation)
+            ),
+        },
+        rtol=0,
+        atol=0.01,
+    )
+    return "Ignoring dependence would make this interval more than twice as wide as it need be."
+
+
+def _bartlett(function: Any) -> str:
+    lags = 3
+    pairs = [(i, j) for i in range(-lags, lags + 1) for j in range(-lags, lags + 1)]
+    signed = np.array(pairs).T
+    down, across = 1 - np.abs(signed) / (lags + 1)
+    expect(
+        [call(function, i, j, lags) for i, j in pairs],
+        down * across,
+        hint="The weight is 1 at lag (0, 0), and each factor loses 1 / (lags + 1) with each step.",
+        mistakes={
+            "Negative lags get weights above one: use `abs`.": (1 - signed / (lags + 1)).prod(0),
+            "That reaches zero one step early, and wastes the last lag. Divide by `lags + 1`.": (
+                (1 - np.abs(signed) / lags).prod(0)
+            ),
+            "Multiply the two directions' factors; do not add them.": down + across,
+            "The weight must fall with `j` as well as with `i`.": down,
+        },
+    )
+    return "With these weights the sum can be rewritten as a sum of squares: it is never negative."
+
+
+def _more_sites(factor: Any) -> str:
+    expect(
+        factor,
+        2 ** (5 / 2),
+        hint="The error is a constant times N to the power -2/5. Solve factor ** (-2/5) = 1/2.",
+        mistakes={
+            "That is right for the slope, whose error shrinks like 1 / √N. A curve is slower.": 4,
+            "The exponent is upside down: that is what doubling N does to the error.": 2 ** (2 / 5),
+            "That would halve the bandwidth, and so quarter the error.": 2**5,
+        },
+        rtol=0.02,
+    )
+    return "A slope needs 4 times the sites, and a surface in four regressors 16 times."
+
+
+def _four_neighbours(own: Any, other: Any) -> str:
+    rates = as_numbers([own, other])
+    if rates.shape != (2,) or not np.isfinite(rates).all():
+        raise Wrong("Give two finite numbers: the three other bandwidths share one rate.")
+    check = check_rates(rates[0], [rates[1]] * 3, kernel_order=4)
+    for condition, advice in _RATE_ADVICE.items():
+        if condition in check.failed:
+            raise Wrong(advice)
+    if not check:
+        raise Wrong(f"These conditions fail: {', '.join(check.failed)}.")
+    return (
+        f"With these rates the curve's error shrinks like N to the power {(rates[0] - 1) / 2:.2f}."
+    )
+
+
+CHECKS = {"3.1": _line_ratio, "3.2": _bartlett, "3.3": _more_sites, "3.4": _four_neighbours}
