@@ -7,10 +7,13 @@ e² to be right, so it suits errors of any shape.
 """
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
-from spatialkit._typing import Floats
+from spatialkit._typing import Floats, Mask
 
 _STEEPEST = 8.0
+_NEIGHBOURHOOD = 2.5  # In sites: the standard deviation of the moving average's weights.
+_CAUTION = 1.25  # Neighbouring residuals are correlated, which adds to what chance can do.
 
 
 def local_log_variance(
@@ -49,3 +52,27 @@ def local_log_variance(
     lever = u_mean / (weight * centred**2).sum(1)
     each = 1 / weight.sum(1, keepdims=True) - lever[:, None] * centred
     return level, (weight * np.hstack([kernel, 2 * halves]) * each**2).sum(1)
+
+
+def spread_by_place(errors: Floats, used: Mask) -> Floats:
+    """How large the errors are around each used site, relative to their size overall.
+
+    It is a moving average of their absolute values, shrunk towards 1 by as much as chance would
+    explain. So it is 1 everywhere unless some parts of the field really are noisier than others.
+    """
+    size = np.abs(errors) / np.abs(errors).mean()
+    weights = np.exp(-0.5 * (np.arange(-7, 8) / _NEIGHBOURHOOD) ** 2)
+
+    def total(values: Floats | float, weights: Floats) -> Floats:
+        grid = np.zeros(used.shape)
+        grid[used] = values
+        for axis in (0, 1):
+            grid = correlate1d(grid, weights, axis, mode="constant")
+        return grid[used]
+
+    count = total(1.0, weights)
+    excess = total(size - 1, weights) / count
+    chance = _CAUTION * size.var() * np.mean(total(1.0, weights**2) / count**2)
+    if np.mean(excess**2) <= chance:
+        return np.ones(len(errors))
+    return np.asarray(1 + excess * (1 - chance / np.mean(excess**2)))

@@ -1,7 +1,9 @@
 """The order in which to redraw sites, so that many can be redrawn in one step."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import count, product
+from math import hypot
 
 import numpy as np
 
@@ -18,11 +20,16 @@ def causal_direction(offsets: Iterable[Offset]) -> Offset | None:
     """
     steps = list(offsets)
     reach = min(max(abs(part) for step in steps for part in step) + 1, 16)
-    directions = sorted(product(range(-reach, reach + 1), repeat=2), key=lambda d: np.hypot(*d))
-    for a, b in directions:
+    for a, b in _directions(reach):
         if all(a * south + b * east < 0 for south, east in steps):
             return a, b
     return None
+
+
+@cache
+def _directions(reach: int) -> list[Offset]:
+    steps = range(-reach, reach + 1)
+    return sorted(product(steps, steps), key=lambda direction: hypot(*direction))
 
 
 def codings(offsets: Iterable[Offset], rows: Indices, columns: Indices) -> Indices:

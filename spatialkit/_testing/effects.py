@@ -19,6 +19,11 @@ class Effect:
     scale: float
     knots: Floats
 
+    @property
+    def size(self) -> int:
+        """The number of its coefficients."""
+        return max(len(self.knots) - 1, 1)
+
     def shapes(self, x: Floats) -> list[Floats]:
         """The functions that the effect is a combination of, at x. The first is the line."""
         return natural_spline((x - self.centre) / self.scale, self.knots)

@@ -39,6 +39,7 @@ class _Linearity(Hypothesis):
     curve: Effect
     regressors: list[int]  # The columns inside the kernel.
     axes: list[Axis]
+    moments: list[tuple[Floats, Floats]]  # Their centres and spreads in the data.
 
     def departures(self, batch: Batch) -> Floats:
         shapes = self.curve.basis(batch.columns)
@@ -46,11 +47,22 @@ class _Linearity(Hypothesis):
 
     def sums(self, batch: Batch) -> tuple[Floats, Floats]:
         errors = residuals(design_matrix(self.effects, batch.columns), batch.y[:, None])[:, 0]
-        return pair_sums(errors, [batch.columns[index] for index in self.regressors], self.axes)
+        # Each field is put on the data's scale, so that a bandwidth smooths them all alike.
+        x = []
+        for index, (centre, spread) in zip(self.regressors, self.moments, strict=True):
+            own_centre, own_spread = _moments(batch.columns[index])
+            x.append((batch.columns[index] - own_centre) * (spread / own_spread) + centre)
+        return pair_sums(errors, x, self.axes)
 
     def statistics(self, batch: Batch) -> Floats:
         total, variance = self.sums(batch)
         return np.asarray(total / np.sqrt(np.where(variance > 0, variance, np.inf)))
+
+
+def _moments(x: Floats) -> tuple[Floats, Floats]:
+    """The mean and mean absolute deviation of each row."""
+    centre = x.mean(-1, keepdims=True)
+    return centre, np.abs(x - centre).mean(-1, keepdims=True)
 
 
 def test_linearity(
@@ -198,6 +210,7 @@ def _hypothesis(fit: "Fit", sample: Sample, terms: list[str], widths: Floats) ->
         make_effect(sample, tested, knots=curve_knots(sample)),
         regressors,
         make_axes(values, table, get_kernel(fit.kernel)),
+        [_moments(x) for x in values],
     )
 
 

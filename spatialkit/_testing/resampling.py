@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Executor
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from math import ceil
@@ -13,15 +14,18 @@ import numpy as np
 from spatialkit._numerics.splines import residuals, solve_normal_equations
 from spatialkit._options import whole_number
 from spatialkit._parallel import map_seeded
-from spatialkit._testing.autoregression import Autoregression, fit_autoregression
+from spatialkit._testing.autoregression import fit_autoregression
 from spatialkit._testing.effects import Effect, design_matrix
 from spatialkit._testing.sample import Batch, Sample
 from spatialkit._testing.surrogates import Surrogates, fit_surrogates
+from spatialkit._testing.sweeps import Autoregression
 from spatialkit._typing import Floats, Seed
 from spatialkit._warnings import InferenceWarning, warn
 
 # Sites in one batch of fields: enough to hide Python's overhead, few enough to stay in cache.
 _BATCH = 40_000
+
+_Work = Callable[[int, np.random.Generator], Any]  # Takes the number of fields to draw.
 
 
 @dataclass(frozen=True)
@@ -110,10 +114,10 @@ def resample(
     model, generator = null_model(sample, hypothesis), np.random.default_rng(rng)
     notes = (*_data_notes(sample), *model.notes)
 
-    def run(work: Callable[[Batch], Any], count: int, description: str) -> list[Any]:
+    def run(work: _Work, count: int, description: str) -> list[Any]:
         tasks = min(count, ceil(count * sample.used.size / _BATCH))
         return map_seeded(
-            partial(_task, work, sample, model, count, tasks),
+            partial(_task, work, count, tasks),
             tasks,
             rng=generator,
             executor=executor,
@@ -122,37 +126,47 @@ def resample(
         )
 
     offset = None
-    if isinstance(model, Autoregression) or sample.detrend:
-        pilot = run(partial(_scores, hypothesis), max(12, n_resamples // 16), "Pilot fields")
-        offset = _average_departure(pilot)
-    null = run(partial(_statistics, hypothesis, offset), n_resamples, "Null fields")
+    if isinstance(model, Autoregression) and model.may_bend:
+        work = partial(_scores, sample, hypothesis, model, model.gaussian())
+        offset = _average_departure(run(work, max(12, n_resamples // 16), "Pilot fields"))
+    null = run(partial(_statistics, sample, hypothesis, model, offset), n_resamples, "Null fields")
     method = f"{n_resamples} fields {model.description}"
     method += ", each detrended as the data were" if sample.detrend else ""
     return Resampled(np.vstack([hypothesis.statistics(sample.observed), *null]), method, notes)
 
 
-def _task(
-    work: Callable[[Batch], Any],
+def _task(work: _Work, count: int, tasks: int, index: int, rng: np.random.Generator) -> Any:
+    return work(len(range(index, count, tasks)), rng)
+
+
+def _statistics(
     sample: Sample,
+    hypothesis: Hypothesis,
     model: Autoregression | Surrogates,
-    count: int,
-    tasks: int,
-    index: int,
+    offset: Floats | None,
+    size: int,
     rng: np.random.Generator,
-) -> Any:
-    return work(sample.rebuild(model.draw(len(range(index, count, tasks)), rng)))
-
-
-def _statistics(hypothesis: Hypothesis, offset: Floats | None, batch: Batch) -> Floats:
+) -> Floats:
+    batch = sample.rebuild(model.draw(size, rng))
     if offset is not None:
         batch = Batch(batch.y - offset @ hypothesis.departures(batch), batch.columns)
     return hypothesis.statistics(batch)
 
 
-def _scores(hypothesis: Hypothesis, batch: Batch) -> tuple[Floats, Floats]:
-    errors, departures = hypothesis.unexplained(batch)
-    gram = departures @ departures.swapaxes(1, 2)
-    return (departures @ errors.swapaxes(1, 2))[..., 0], gram.mean(0)
+def _scores(
+    sample: Sample,
+    hypothesis: Hypothesis,
+    model: Autoregression,
+    control: Autoregression,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """The departures' scores on null fields, less those on Gaussian twins from the same seed."""
+    scores = []
+    for source, generator in ((control, deepcopy(rng)), (model, rng)):
+        errors, departures = hypothesis.unexplained(sample.rebuild(source.draw(size, generator)))
+        scores.append((departures @ errors.swapaxes(1, 2))[..., 0])
+    return scores[1] - scores[0], (departures @ departures.swapaxes(1, 2)).mean(0)
 
 
 def _average_departure(pilot: list[tuple[Floats, Floats]]) -> Floats | None:

@@ -9,13 +9,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
+from spatialkit._numerics.covariance import on_lattice
 from spatialkit._numerics.splines import residuals
 from spatialkit._testing.effects import Effect, design_matrix
 from spatialkit._testing.sample import Sample
 from spatialkit._typing import Floats, Mask
+
+_FEWEST_PATCHES = 70
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Surrogates:
 
     errors: Floats
     spread: Floats
-    amplitude: NDArray[np.float64]
+    amplitude: Floats
     torus: tuple[int, int]
     used: Mask
     notes: tuple[str, ...] = ()
@@ -53,5 +55,35 @@ def fit_surrogates(sample: Sample, effects: Sequence[Effect], departures: Floats
     field[sample.used] = errors / spread
     # Padding keeps opposite edges from being treated as neighbours.
     rows, columns = (fft.next_fast_len(side + side // 4, real=True) for side in field.shape)
-    amplitude = np.abs(fft.rfft2(field, (rows, columns))) / np.sqrt(len(errors))
-    return Surrogates(errors, spread, amplitude, (rows, columns), sample.used)
+    torus = rows, columns
+    power = _power(field, torus) / len(errors)
+    notes = _notes(power, len(errors))
+    power /= (1 - _absorbed(basis, sample.used, torus)) ** 2
+    # A long lag has fewer pairs of sites than a short one, which shrinks its covariance.
+    pairs = fft.irfft2(_power(sample.used * 1.0, torus), torus) / len(errors)
+    power = fft.rfft2(fft.irfft2(power, torus) / np.maximum(pairs, 0.5)).real
+    return Surrogates(errors, spread, np.sqrt(np.maximum(power, 0)), torus, sample.used, notes)
+
+
+def _power(field: Floats, torus: tuple[int, int]) -> Floats:
+    return np.asarray(np.abs(fft.rfft2(field, torus)) ** 2)
+
+
+def _absorbed(basis: Floats, used: Mask, torus: tuple[int, int]) -> Floats:
+    """The share of a wave of each frequency that fitting `basis` takes out of the residuals."""
+    _, sizes, directions = np.linalg.svd(basis, full_matrices=False)
+    kept = directions[sizes > 1e-9 * sizes[0]]
+    total = sum(_power(on_lattice(direction, used), torus) for direction in kept)
+    return np.asarray(np.minimum(total / basis.shape[1], 0.75))
+
+
+def _notes(power: Floats, n_sites: int) -> tuple[str, ...]:
+    # The sum over all lags of the squared correlation, which is 1 for independent errors.
+    reach = np.mean(power**2) / np.mean(power) ** 2 / 2
+    if reach < 2 or n_sites / reach > _FEWEST_PATCHES:
+        return ()
+    return (
+        f"The residuals are so dependent that the field holds only about {n_sites / reach:.0f} "
+        "independent patches, so the p-value may be too small. Add neighbour sums of the "
+        "response to the model, or remove a trend with Lattice.detrend.",
+    )
