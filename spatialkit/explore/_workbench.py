@@ -15,7 +15,7 @@ from spatialkit.datasets import mercer_hall
 from spatialkit.explore._controls import choice_slider, dropdown
 from spatialkit.explore._explorer import Explorer, Progress
 from spatialkit.explore._workbench_analysis import Analysis, Source
-from spatialkit.explore._workbench_files import FilePanel
+from spatialkit.explore._workbench_files import FilePanel, require_file
 from spatialkit.explore._workbench_picture import MOST_PANELS, Picture
 from spatialkit.explore._workbench_terms import TermChooser
 from spatialkit.explore._workbench_text import listing, tables, words
@@ -220,8 +220,8 @@ def workbench(source: Lattice | str | os.PathLike[str] | None = None) -> Workben
         code = code if given else "field = sk.Lattice(data)  # what you gave the workbench"
         return Workbench(Source(source if given else Lattice(source), "your field", code))
     path = None if source is None else Path(source)
-    if path is not None and not path.expanduser().is_file():
-        raise FileNotFoundError(f"there is no file {str(path)!r}; the folder is {Path.cwd()}")
+    if path is not None:
+        require_file(path)
     bench = Workbench(Source(mercer_hall(), "the wheat", "field = sk.datasets.mercer_hall()"))
     if path is not None:
         bench._files.open(path.name, path)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
 
 from spatialkit._model.result import Fit
 from spatialkit.explore._canvas import Canvas, set_band, set_limits
@@ -55,16 +56,20 @@ class Picture:
                 artist.remove()
         canvas.figure.clear()
         canvas.lay_out_again()
-        halves = canvas.figure.add_gridspec(1 + bool(terms), 1)
-        maps = list(halves[0].subgridspec(1, 2).subplots(squeeze=False)[0])
-        _map(maps[0], response, title="The response")
-        _map(maps[1], fit.residuals, title="What the model leaves", diverging=True)
+        bottom, height = (335, 195) if terms else (70, 440)
+        maps = [self._axes(left, bottom, 240, height) for left in (105, 550)]
+        _map(maps[0], response.astype(float))
+        _map(maps[1], fit.residuals, diverging=True)
         self._residuals = canvas.moving(maps[1].images[0])
 
-        panels = []
-        if terms:
-            grid = halves[1].subgridspec(1, len(terms))
-            panels = list(grid.subplots(sharey=True, squeeze=False)[0])
+        panels: list[Axes] = []
+        for place in range(len(terms)):
+            step = 820 / len(terms)
+            shared = panels[0] if panels else None
+            panels.append(self._axes(95 + place * step, 55, step - 45, 190, sharey=shared))
+            panels[-1].tick_params(labelleft=not place)
+        if panels:
+            panels[0].ticklabel_format(axis="y", scilimits=(-3, 4))
             panels[0].set_ylabel(_style.axis_label(response, "effect"))
         self._panels = {}
         for name, ax in zip(terms, panels, strict=True):
@@ -78,20 +83,26 @@ class Picture:
             )
         canvas.axes = [*maps, *panels]
 
+    def _axes(self, *pixels: float, **options: Any) -> Axes:
+        """Axes at (left, bottom, width, height). An automatic layout would double the wait."""
+        ax: Axes = self.canvas.figure.add_subplot(**options)
+        ax.set_position(Bbox.from_bounds(*np.divide(pixels, self.canvas.size * 2)))
+        return ax
+
 
 def _map(ax: Axes, variable: xr.DataArray, **options: Any) -> None:
     rows, columns = variable.shape
     strip = rows > 3 * columns  # Drawn to scale, it would be too thin to read.
-    label = _style.axis_label(variable, _short(str(variable.name)))
     field_map(variable, ax=ax, colourbar=False, **options)
+    ax.set_title(_style.axis_label(variable, _short(str(variable.name))))
     if strip:
         ax.set_aspect("auto")
         ax.set_box_aspect(2)
     key = ax.inset_axes((1.05, 0, 0.05 * min(max(rows / columns, 1), 2), 1))
-    ax.figure.colorbar(ax.images[0], cax=key, label=label)
+    ax.figure.colorbar(ax.images[0], cax=key)
     ax.locator_params(nbins=4)
 
 
 def _short(label: str) -> str:
     """The two ends of a long name, since a sum's direction comes last."""
-    return label if len(label) <= 24 else f"{label[:11]}…{label[-11:]}"
+    return label if len(label) <= 18 else f"{label[:8]}…{label[-9:]}"

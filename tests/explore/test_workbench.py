@@ -216,6 +216,22 @@ def test_each_doubt_brings_up_the_boxes_that_settle_it(content, answers, last, t
     assert files.form.options() == {} and not files.form.widget.children
 
 
+def test_a_large_file_has_a_way_in_by_its_path_and_the_upload_can_be_renewed(tmp_path):
+    read = []
+    files = FilePanel(read.append, "nothing")
+    jammed = files.upload
+    files.unjam.click()
+    assert files.upload is not jammed and files.upload in files._top.children
+    upload(files, "small.csv", csv(table("y")))
+
+    files.path.value = f'"{tmp_path / "large.npy"}"'
+    files.open_path.click()
+    assert "there is no file" in files.message and "Still showing small.csv" in files.message
+    np.save(tmp_path / "large.npy", np.eye(4))
+    files.open_path.click()
+    assert [source.lattice.shape for source in read] == [(12, 14), (4, 4)]
+
+
 def test_a_path_that_leads_nowhere_and_a_field_with_nothing_to_model_are_refused():
     with pytest.raises(FileNotFoundError, match=r"absent\.csv"):
         sk.explore.workbench("absent.csv")
