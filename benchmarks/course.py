@@ -7,23 +7,23 @@ python benchmarks/course.py explorers     # or `notebooks`: that table alone
 import argparse
 import json
 import os
-import platform
-import re
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import nbformat
+from report import machine, markdown, write_section
 
 from spatialkit._course.files import course_notebooks
 from spatialkit._course.refresh import execute
 
 HERE = Path(__file__).resolve().parent
-PAGE = HERE.parent / "docs" / "course.md"
 MOST_SECONDS, MOST_MEGABYTES, MOST_RATIO = 60, 700, 0.4
 
 
-def evaluate_after(notebook, expression):
+def evaluate_after(notebook: nbformat.NotebookNode, expression: str) -> Any:
     """Run a notebook in a new kernel, and bring back the value of an expression there."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "value.json")
@@ -35,11 +35,11 @@ def evaluate_after(notebook, expression):
         return json.loads(file.read_text())
 
 
-def judged(value, most, form):
+def judged(value: float, most: float, form: str) -> str:
     return f"{value:{form}}" if value <= most else f"**{value:{form}} (over)**"
 
 
-def notebook_rows():
+def notebook_rows() -> Iterator[tuple[str, ...]]:
     yield "Notebook", "Time (s)", "Peak memory (MB)", "File (kB)"
     for path in course_notebooks():
         began = time.perf_counter()
@@ -54,7 +54,7 @@ def notebook_rows():
         )
 
 
-def explorer_rows():
+def explorer_rows() -> Iterator[tuple[str, ...]]:
     yield "Explorer", "Update (ms)", "Redrawing (ms)", "Ratio", "Worst control", "Its ratio"
     measure = f"runpy.run_path({str(HERE / 'course_explorers.py')!r})['measure']()"
     for name, costs in evaluate_after(nbformat.v4.new_notebook(), measure).items():
@@ -70,20 +70,7 @@ def explorer_rows():
         )
 
 
-def write_table(name, rows):
-    """Replace what stands between the page's two comments of this name."""
-    header, *body = rows
-    lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *body)]
-    chip = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    machine = f"{chip[1] if chip else platform.machine()}, Python {platform.python_version()}"
-    table = "\n".join([*lines, "", f"One core of {machine}."])
-    before, rest = PAGE.read_text(encoding="utf-8").split(opening := f"<!-- {name} -->")
-    _, after = rest.split(closing := f"<!-- /{name} -->")
-    PAGE.write_text(f"{before}{opening}\n{table}\n{closing}{after}", encoding="utf-8")
-    print(table, end="\n\n")
-
-
-def main():
+def main() -> None:
     tables = {"notebooks": notebook_rows, "explorers": explorer_rows}
     parser = argparse.ArgumentParser(description="Measure the course, for docs/course.md.")
     parser.add_argument("table", nargs="?", choices=tables)
@@ -92,7 +79,9 @@ def main():
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for name in [chosen] if chosen else tables:
-        write_table(name, tables[name]())
+        table = markdown(list(tables[name]()))
+        measured = f"On one core of: {machine('numpy', 'matplotlib')}."
+        write_section("course.md", name, f"{table}\n\n{measured}")
 
 
 if __name__ == "__main__":

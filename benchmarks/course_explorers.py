@@ -4,7 +4,9 @@ course.py runs this inside a Jupyter kernel, so that both sides pay for sending 
 """
 
 import time
+from collections.abc import Callable
 from inspect import signature
+from typing import Any
 
 import cloudpickle
 import ipywidgets as widgets
@@ -15,7 +17,7 @@ import spatialkit as sk
 from spatialkit.explore._controls import choices
 
 
-def moves(control):
+def moves(control: widgets.Widget) -> list[Any]:
     """A few values near a control's own, ending on that."""
     start = control.value
     if isinstance(control, widgets.Checkbox):
@@ -34,13 +36,13 @@ def moves(control):
     return [*near, start] if near else []
 
 
-def cost(control, value):
+def cost(control: widgets.Widget, value: Any) -> float:
     began = time.process_time()
     control.value = value
     return time.process_time() - began
 
 
-def plain_figure(explorer):
+def plain_figure(explorer: sk.explore.Explorer) -> bytes:
     """The explorer's figure as it stands, as an ordinary figure that lays itself out, pickled."""
     figure = cloudpickle.loads(cloudpickle.dumps(explorer._canvas.figure))
     for artist in figure.findobj(lambda artist: artist.get_animated()):
@@ -49,12 +51,12 @@ def plain_figure(explorer):
     return cloudpickle.dumps(figure)
 
 
-def compare(make):
+def compare(make: Callable[[], sk.explore.Explorer]) -> dict[str, list[float]]:
     """For each control, the mean seconds of an update and of a redrawing."""
     explorer, twin = make(), make()  # Two, so that neither side profits from the other's caches.
     figures = []
 
-    def redraw(move):
+    def redraw(move: int) -> None:
         if figures:
             twin._update(**explorer.values)
             pyplot.figure(cloudpickle.loads(figures[0]))
@@ -77,7 +79,7 @@ def compare(make):
     return costs
 
 
-def measure():
+def measure() -> dict[str, dict[str, list[float]]]:
     """`compare` for each explorer that opens on the wheat."""
     pyplot.plot([0, 1])  # Load the backend and the fonts before anything is timed.
     pyplot.show()

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from spatialkit import __version__
 from spatialkit._course.files import copy_course
@@ -58,7 +59,7 @@ def _check_jupyter_options(options: Sequence[str], lab: argparse.ArgumentParser)
     from jupyter_server import serverapp
     from jupyterlab.labapp import LabApp
 
-    def names(table: dict[str | tuple[str, ...], object]) -> set[str]:
+    def names(table: dict[Any, object]) -> set[str]:
         return {name for key in table for name in ((key,) if isinstance(key, str) else key)}
 
     flags = names({**serverapp.flags, **LabApp.flags}) | {"help-all", "version"}

@@ -11,7 +11,7 @@ from spatialkit.explore._explorer import Explorer, Progress
 from spatialkit.plot import _style
 
 _SHAPE = (40, 50)
-_LAGS = np.arange(9)
+_LAGS = range(9)
 
 
 def field_and_correlations(ns: float, ew: float, seed: int) -> tuple[Floats, Floats, Floats]:
@@ -21,7 +21,7 @@ def field_and_correlations(ns: float, ew: float, seed: int) -> tuple[Floats, Flo
             f"the four neighbours together weigh {2 * (abs(ns) + abs(ew)):.2f}, and no stationary "
             "field exists unless that is below 1; move either slider towards zero"
         )
-    reach = int(_LAGS[-1])
+    reach = _LAGS[-1]
     covariances = auto_normal_covariances((reach, reach), ns=ns, ew=ew, variance=1.0)
     variance = covariances[0, 0]
     field = auto_normal_fields(_SHAPE, 1, ns=ns, ew=ew, variance=1 / variance, rng=seed)[0]

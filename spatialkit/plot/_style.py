@@ -8,6 +8,7 @@ import matplotlib
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness.
 BLUE = "#0072B2"
@@ -33,7 +34,7 @@ SEQUENTIAL = "viridis"
 DIVERGING = "RdBu_r"
 
 SETTINGS: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.cycler(color=CYCLE),
+    "axes.prop_cycle": cycler(color=CYCLE),
     "axes.labelsize": 12,
     "axes.titlesize": 13,
     "axes.spines.right": False,
