@@ -24,6 +24,7 @@ def map_seeded(
     *,
     rng: Seed,
     executor: Executor | None = None,
+    most_futures: int = _MOST_FUTURES,
     description: str = "Working",
     progress: bool | None = None,
 ) -> list[_Result]:
@@ -31,13 +32,19 @@ def map_seeded(
 
     Generator i depends on `rng` and i alone, so the list is the same on any executor.
     """
-    with closing(iterate_seeded(function, n_tasks, rng=rng, executor=executor)) as finished:
+    tasks = iterate_seeded(function, n_tasks, rng=rng, executor=executor, most_futures=most_futures)
+    with closing(tasks) as finished:
         results = dict(track(finished, total=n_tasks, description=description, show=progress))
     return [results[index] for index in range(n_tasks)]
 
 
 def iterate_seeded(
-    function: Task[_Result], n_tasks: int, *, rng: Seed, executor: Executor | None = None
+    function: Task[_Result],
+    n_tasks: int,
+    *,
+    rng: Seed,
+    executor: Executor | None = None,
+    most_futures: int = _MOST_FUTURES,
 ) -> Generator[tuple[int, _Result], None, None]:
     """Yield `(i, function(i, generator_i))` as each finishes. Closing it cancels the rest."""
     pool = _as_executor(executor)
@@ -47,7 +54,7 @@ def iterate_seeded(
             yield from _run_tasks(function, entropy, index, index + 1)
         return
 
-    step = max(1, ceil(n_tasks / _MOST_FUTURES))
+    step = max(1, ceil(n_tasks / most_futures))
     futures = []
     try:
         for start in range(0, n_tasks, step):

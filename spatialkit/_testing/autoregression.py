@@ -17,8 +17,9 @@ from spatialkit._testing.stationarity import frequency_response, nearest_station
 from spatialkit._testing.sweeps import Autoregression, Lookup, Step, tabulate
 from spatialkit._typing import Floats, Indices, Mask
 
-_SWEEPS = 16
+_SWEEPS = 10
 _LONGEST_PASS = 256
+_VERY_SMOOTH = 0.1  # The share of the variance that the neighbours leave unexplained.
 
 
 def fit_autoregression(sample: Sample, effects: Sequence[Effect]) -> Autoregression:
@@ -56,7 +57,8 @@ def fit_autoregression(sample: Sample, effects: Sequence[Effect]) -> Autoregress
     room = 3 * np.ptp(y)
     limits = (y.min() - room - y)[:, None], (y.max() + room - y)[:, None]
     may_bend = bool(not one_sided or extra or sample.detrend)
-    return Autoregression(steps, pool, limits, passes, one_sided, may_bend, _notes(extra, strength))
+    notes = _notes(extra, strength, unexplained=float(errors[free].var() / y.var()))
+    return Autoregression(steps, pool, limits, passes, one_sided, may_bend, notes)
 
 
 def _among_used(sample: Sample, neighbours: Neighbours) -> sparse.csr_array:
@@ -138,13 +140,18 @@ def _schedule(
     return separate(codings(offsets, rows, columns), *pairs), _SWEEPS, False
 
 
-def _notes(extra: Collection[Offsets], strength: float) -> tuple[str, ...]:
+def _notes(extra: Collection[Offsets], strength: float, *, unexplained: float) -> tuple[str, ...]:
     notes = []
     if extra:
         listing = ", ".join(str(offset) for stencil in extra for offset in stencil)
         notes.append(
             f"The residuals depend on neighbours that the model leaves out, at {listing} (rows "
             "south, columns east). The null fields include that dependence."
+        )
+    if extra and unexplained < _VERY_SMOOTH:
+        notes[-1] += (
+            " On a field as smooth as this they do so imperfectly, and the p-value may be too "
+            "small; adding those neighbours to the model as linear terms helps."
         )
     if strength > 1:
         notes.append(

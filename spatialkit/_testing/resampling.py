@@ -24,6 +24,8 @@ from spatialkit._warnings import InferenceWarning, warn
 
 # Sites in one batch of fields: enough to hide Python's overhead, few enough to stay in cache.
 _BATCH = 40_000
+# Each future carries its own copy of the model, so a large lattice is sent in fewer of them.
+_SITES_SENT = 2_000_000
 
 _Work = Callable[[int, np.random.Generator], Any]  # Takes the number of fields to draw.
 
@@ -121,6 +123,7 @@ def resample(
             tasks,
             rng=generator,
             executor=executor,
+            most_futures=int(np.clip(_SITES_SENT // sample.used.size, 16, 500)),
             description=description,
             progress=progress,
         )
@@ -128,7 +131,7 @@ def resample(
     offset = None
     if isinstance(model, Autoregression) and model.may_bend:
         work = partial(_scores, sample, hypothesis, model, model.gaussian())
-        offset = _average_departure(run(work, max(12, n_resamples // 16), "Pilot fields"))
+        offset = _average_departure(run(work, max(6, n_resamples // 16), "Pilot fields"))
     null = run(partial(_statistics, sample, hypothesis, model, offset), n_resamples, "Null fields")
     method = f"{n_resamples} fields {model.description}"
     method += ", each detrended as the data were" if sample.detrend else ""
@@ -174,7 +177,9 @@ def _average_departure(pilot: list[tuple[Floats, Floats]]) -> Floats | None:
 
     With skewed errors or other curved terms, redrawing a site's neighbours bends the site's own
     conditional mean a little. Left in, that bend would make real ones look ordinary. The
-    estimate is shrunk by its own noise, and is None when it is no more than noise.
+    Gaussian twins have no such bend, but share what the fields inherit from the data's edges
+    and from detrending, which must stay. The estimate is shrunk by its own noise, and is None
+    when it is no more than noise.
     """
     scores = np.vstack([part[0] for part in pilot])
     gram, mean = np.mean([part[1] for part in pilot], axis=0), scores.mean(0)

@@ -92,7 +92,7 @@ class Autoregression:
 
     steps: tuple[Step, ...]
     errors: Floats
-    limits: tuple[Floats, Floats]
+    limits: tuple[Floats, Floats]  # Far outside the data. They only stop an explosive model.
     passes: int
     one_sided: bool
     may_bend: bool  # Whether its fields can stray from the null hypothesis.
@@ -117,18 +117,21 @@ class Autoregression:
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Return `size` fields less the observed one, with shape (fields, sites)."""
         change = np.zeros((len(self.limits[0]), size))
-        noise: list[Floats] = []
+        if self.one_sided:
+            self._grow(change, [self._noise(step, size, rng) for step in self.steps])
+        else:
+            for step in self.steps * self.passes:
+                step.redraw(change, self._noise(step, size, rng))
+        return np.clip(change, *self.limits).T
+
+    def _noise(self, step: Step, size: int, rng: np.random.Generator) -> Floats:
+        return self.errors.take(rng.integers(len(self.errors), size=(len(step.sites), size)))
+
+    def _grow(self, change: Floats, noise: list[Floats]) -> None:
         for _ in range(self.passes):
-            if not (self.one_sided and noise):
-                noise = [
-                    self.errors.take(rng.integers(len(self.errors), size=(len(step.sites), size)))
-                    for step in self.steps
-                ]
-            before = change.copy() if self.one_sided else None
+            before = change.copy()
             for step, errors in zip(self.steps, noise, strict=True):
                 step.redraw(change, errors)
-            # The limits are far outside the data. They only stop an explosive model overflowing.
             np.clip(change, *self.limits, out=change)
-            if before is not None and np.abs(change - before).max() < 1e-6 * self.errors.std():
+            if np.abs(change - before).max() < 1e-6 * self.errors.std():
                 break
-        return change.T
