@@ -36,11 +36,12 @@ def _four_codings(slopes: Any) -> str:
             "That is one regression on all the plots. Fit each set apart, and then average.": (
                 wheat.fit_auto_normal("grain", method="pseudolikelihood").coef
             ),
+            "Those are the rounded figures. Give the average as you computed it.": four.round(3),
             "The two slopes are swapped: north–south comes first.": four[::-1],
             "You have averaged the two directions together as well; use `axis=0`.": four.mean(),
         },
         rtol=0,
-        atol=5e-4,
+        atol=1e-4,
     )
     return "These are Besag's figures. The same data and model give slopes that depend on the sets."
 
@@ -79,8 +80,11 @@ def _missing_variance(missing: Any) -> str:
             "That is the correlation, which has no units. You need a quantity in lb².": (
                 first.corr(second)
             ),
+            "That is the size of the gap, by subtraction. Which quantity fills it?": (
+                round(2 * first.cov(second), 3)
+            ),
         },
-        rtol=0.03,
+        rtol=0.003,
     )
     return "The two terms rise and fall together, so Table 3 is not a division into shares."
 

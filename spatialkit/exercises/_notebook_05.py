@@ -16,7 +16,7 @@ def _share(observed: Any, null: Floats) -> float:
 
 
 def _p_value(function: Any) -> str:
-    null = np.array([-4.0, -1, 0, 0.5, 1, 1.5, 2, 3, 5])
+    null = np.array([-4.0, -1, 0, 0.5, 1, 1.5, 2, 2, 3, 5])
     for observed in (2.5, 2.0, 6.0):
         above = np.sum(null >= observed)
         expect(

@@ -100,9 +100,11 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
         line.set_data(points, straight.coef[name] * (points - centre))
         before.set_data(*untouched(bandwidth))
         before.set_visible(removal is not None)
-        # Both curves set the frame, bar their wild ends, so it seldom moves as effects come and go.
-        both = np.array([untouched(bandwidth), (points, part["estimate"].to_numpy())])
-        across, up = np.quantile(both, [0.05, 0.95], axis=2).transpose(2, 0, 1)
+        # The untouched curve sets the frame, which grows only to keep the bulk of the other in.
+        across, up = (
+            [*np.quantile(old, [0.05, 0.95]), *np.quantile(new, [0.15, 0.85])]
+            for old, new in zip(untouched(bandwidth), np.array(estimate.get_data()), strict=True)
+        )
         set_limits(ax, x=across, y=up)
         removed = _removed(fit.lattice, field(removal), response, removal, method)
         return f"{removed} {_slopes(straight, name)} {_tested(tests.get(removal))}{note}"

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from spatialkit._model.prediction import curve
 from spatialkit._model.result import Fit
 from spatialkit._typing import Floats, Seed
 from spatialkit.explore._canvas import Canvas
@@ -21,6 +20,10 @@ from spatialkit.plot import _style
 _ROWS, _COLUMNS = 4, 5
 _PANELS = _ROWS * _COLUMNS
 _MOST_SITES = 250_000  # All the null fields are held at once.
+_NOT_NULL = (
+    " The simulated curves share a bend of their own, so this line-up is not a fair test: the "
+    "field may have a trend, or be too strongly dependent."
+)
 
 
 @dataclass(frozen=True)
@@ -34,15 +37,23 @@ class Bend:
 
 def bend_of(fit: Fit, name: str) -> Bend:
     """How a smooth term departs from a line, over the central 95% of its values."""
-    x = fit.lattice[name].to_numpy()[fit.residuals.notnull().to_numpy()].astype(float)
-    low, high = np.quantile(x, [0.025, 0.975])
-    if low == high:
-        low, high = x.min(), x.max()
-    points, x = np.linspace(low, high, 61), x[(x >= low) & (x <= high)]
-    heights = curve(fit, name, points)
-    at_sites = np.interp(x, points, heights)
-    line = np.polynomial.Polynomial.fit(x, at_sites, 1)
-    return Bend(points, heights - line(points), float(np.std(at_sites - line(x))))
+    rows = fit._estimate.sample.rows
+    x, effect = fit._design.x[rows, fit.smooth.index(name)], fit._contribution(name)[rows]
+    order = np.argsort(x)
+    x, effect = x[order], effect[order]
+    cut = len(x) // 40
+    if cut and x[cut] < x[-cut - 1]:
+        x, effect = x[cut:-cut], effect[cut:-cut]
+    centred = x - x.mean()
+    left = effect - effect.mean() - centred * (centred @ effect) / (centred @ centred)
+    points = np.linspace(x[0], x[-1], 81)
+    return Bend(points, np.interp(points, x, left), float(left.std()))
+
+
+def share_a_bend(bends: list[Bend]) -> bool:
+    """Whether these curves bend alike, by more than they differ. Chance alone would not do it."""
+    heights = np.array([bend.heights for bend in bends])
+    return bool(np.mean(heights.mean(axis=0) ** 2) > np.mean(heights.var(axis=0)))
 
 
 @_style.styled()
@@ -76,10 +87,14 @@ def line_up(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -
         )
     generator = np.random.default_rng(rng)
     fields, real = [fit.lattice], 0
+    # With one or two curves binning is the quicker way to twenty fits, and looks the same.
+    free = fit._options["engine"] == "auto" and len({name, *fit.smooth}) <= 2
+    engine = "binned" if free else fit._options["engine"]
 
     @cache
     def bends(bandwidth: float) -> list[Bend]:
-        return [bend_of(refit(fit, {name: bandwidth}, field)[0], name) for field in fields]
+        fits = (refit(fit, {name: bandwidth}, field, engine=engine)[0] for field in fields)
+        return [bend_of(each, name) for each in fits]
 
     def deal() -> None:
         nonlocal fields, real
@@ -114,7 +129,8 @@ def line_up(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -
             f" Each panel spans {quantity(low, fit.lattice[name])} to "
             f"{quantity(high, fit.lattice[name])}, and ±{reach:.2g} about its line."
         )
-        return _verdict([bend.size for bend in found], real, pick, reveal) + scale
+        doubt = _NOT_NULL if share_a_bend(found[:real] + found[real + 1 :]) else ""
+        return _verdict([bend.size for bend in found], real, pick, reveal) + scale + doubt
 
     numbers = {f"Panel {number}": number for number in range(1, _PANELS + 1)}
     controls = {

@@ -26,3 +26,10 @@ def test_a_single_row_has_no_column_effects_to_remove():
     explorer = sk.explore.detrending(sk.Lattice(x + noise).assign(x=x).fit("y", "x"))
     assert explorer.error is None
     assert "nothing is left" in explorer.set(columns=True).sentence
+
+
+def test_an_outlier_that_changes_where_the_curves_are_drawn(wheat):
+    grain = wheat["grain"].to_numpy().copy()
+    grain[5, 5] = 300
+    fit = sk.Lattice(grain).with_neighbour_sums("y").fit("y", "y_ns", "y_ew", bandwidth=0.4)
+    assert sk.explore.detrending(fit).set(columns=True).error is None

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit.explore._line_up import bend_of
+from spatialkit.explore._line_up import Bend, bend_of, share_a_bend
 
 
 def curved(strength):
@@ -26,11 +26,17 @@ def test_a_bend_is_the_curve_less_its_line():
     assert bend.size == pytest.approx(2 * np.std(bend.points**2), rel=0.15)
 
 
+def test_impostors_that_bend_alike_are_noticed():
+    points, noise = np.linspace(-1, 1, 9), np.random.default_rng(0).normal(size=(19, 9))
+    assert not share_a_bend([Bend(points, row, 1) for row in noise])
+    assert share_a_bend([Bend(points, row + 4 * points**2, 1) for row in noise])
+
+
 def test_a_plain_curve_stands_out_in_the_panel_that_is_revealed():
     explorer = sk.explore.line_up(curved(2).fit("y", "x"))
     drawn = [line for line in explorer._canvas.axes[0].lines if line.get_animated()]
     assert len({line.get_color() for line in drawn}) == 1
-    assert "is in panel" not in repr(explorer)
+    assert "is in panel" not in repr(explorer) and "not a fair test" not in repr(explorer)
     tallest = 1 + int(np.argmax([np.ptp(line.get_ydata()) for line in drawn]))
     assert real_panel(explorer) == tallest
     assert "as you picked. Averaged over the sites, none" in explorer.set(pick=tallest).sentence

@@ -73,16 +73,16 @@ def test_it_opens_on_the_fit_and_keeps_its_options(options):
 
 def test_with_many_terms_each_keeps_its_own_bandwidth():
     field = covariates(7)
-    fit = field.fit("y", "g", list("abcdef"), bandwidth=0.9, method="backfit")
+    fit = field.fit("y", list("defg"), list("abc"), bandwidth=0.9)
     explorer = fit.explore()
     assert "1 more term" in explorer.sentence
     explorer.controls["term"].value = "c"  # One at a time, as a browser moves them.
     explorer.controls["bandwidth"].value = 0.3
-    explorer.set(term="f", bandwidth="straight")
+    explorer.set(term="b", bandwidth="straight")
     assert explorer.set(term="c").values["bandwidth"] == 0.3
-    widths = [0.9, 0.9, 0.3, 0.9, 0.9]
-    expected = field.fit("y", ["g", "f"], list("abcde"), bandwidth=widths, method="backfit")
-    assert_shows(explorer, expected, "abcdef")
+    assert_shows(
+        explorer, field.fit("y", list("defgb"), ["a", "c"], bandwidth=[0.9, 0.3]), "abcdef"
+    )
     assert_shows(sk.explore.model(fit, terms="g"), fit, "g")
 
 

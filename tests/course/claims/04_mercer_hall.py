@@ -9,6 +9,8 @@ given(
 )
 says(f"{y.size} plots that have all four neighbours give the paper's variance, {y.var(ddof=1):.3f}")
 
+says(f"about {43_560 / wheat['grain'].size / 10.82:.0f} ft wide")  # Square feet in an acre.
+
 assert np.allclose((slopes(black) + slopes(~black)) / 2, two_codings.coef)
 says(
     "average is {:.3f} north–south and {:.3f} east–west".format(*two_codings.coef),
@@ -45,7 +47,7 @@ says(
     f"whose mean is {x1.mean():.2f}",
 )
 
-assert ours["residual_variance"].round(4).tolist() == paper_table_1["residual variance"]
+assert ours["residual_variance"].map("{:.4f}".format).tolist() == paper_table_1["residual variance"]
 lead = 1 - ours.iloc[0] / ours.iloc[1]
 says(
     f"removes {lead['residual_variance']:.1%}",
@@ -55,7 +57,8 @@ says(
 
 published = np.array([paper_table_3["north–south term"], paper_table_3["east–west term"]])
 computed = ours[["variance_grain_ns", "variance_grain_ew"]].to_numpy().T
-printed_slopes = np.array([paper_table_1["north–south slope"], paper_table_1["east–west slope"]])
+printed = pd.DataFrame(paper_table_1).iloc[:, :2].replace("curve", "nan")
+printed_slopes = printed.astype(float).to_numpy().T
 from_slopes = (printed_slopes**2 * [[x1.var(ddof=1)], [x2.var(ddof=1)]]).round(4)
 differs = computed.round(4) != published
 assert differs.sum() == 5 and np.array_equal(from_slopes[differs], published[differs])
@@ -76,6 +79,7 @@ pair = surface["bandwidth"].to_numpy()
 says(
     f"itself gives {chosen.bandwidth.iloc[0]:.2f}",
     f"alone gives {alone.bandwidth.iloc[0]:.2f}",
+    f"becomes {alone.refit(wheat, bandwidth='cv').bandwidth.item():.2f} if",
     "surface gives {:.2f} and {:.2f}".format(*pair),
     f"error at 0.4 is only {np.interp(0.4, errors.index, errors) / errors.min() - 1:.1%}",
     f"is only {errors.iloc[-1] / errors.min() - 1:.1%} above it",
@@ -105,6 +109,8 @@ says(
 
 wrong("4.1", two_codings.coef, saying="chessboard")
 wrong("4.1", slopes(row > 0), saying="one regression on all")
+wrong("4.1", [0.350, 0.131], saying="rounded")
 wrong("4.2", beta0, saying="for our slope")
 wrong("4.3", covariance, saying="How many times")
+wrong("4.3", 0.205 - 0.186, saying="subtraction")
 wrong("4.4", batches, np.mean(upper - lower), saying="typical range")

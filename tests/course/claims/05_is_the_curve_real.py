@@ -29,7 +29,7 @@ aimed, searched = rank(bend(fit), null_bends), rank(abs(real).max(), abs(null).m
 assert aimed < 0.035 and searched > max(0.05, 2.5 * aimed)
 
 assert abs(z - single.statistic) < 0.02 and abs(L / single.by_bandwidth["L"].item() - 1) < 0.1
-says(f"On that scale {z:.2f}", f"centred near −{-single.null_statistics.mean():.1f}")
+says(f"On that scale {z:.2f}", f"a mean near −{-single.null_statistics.mean():.1f}")
 assert np.mean(single.null_statistics > 1.645) < 1 / 50 and single.pvalue < 0.1
 
 assert 0.05 < linearity.pvalue < 0.10
