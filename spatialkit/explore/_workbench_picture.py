@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 from matplotlib.transforms import Bbox
 
 from spatialkit._model.result import Fit
+from spatialkit._typing import Floats
 from spatialkit.explore._canvas import Canvas, set_band, set_limits
 from spatialkit.explore._workbench_analysis import Analysis
 from spatialkit.plot import _style
@@ -18,23 +20,26 @@ MOST_PANELS = 4
 
 
 class Picture:
-    """Panels are built for a choice of data and terms; a new bandwidth only moves their parts."""
+    """Panels are built for a choice of data and terms; other changes only move their parts."""
 
     def __init__(self) -> None:
         self.canvas = Canvas(size=(900, 560))
         self._built: object = None
+        self._images: list[AxesImage] = []
         self._panels: dict[str, tuple[Any, ...]] = {}
 
     def draw(self, analysis: Analysis) -> None:
         """Show this analysis."""
         fit = analysis.fit
-        key = (analysis.source, analysis.detrend, fit.response, fit.linear, fit.smooth)
-        if key != self._built:
+        key = (analysis.source, fit.response, fit.linear, fit.smooth)
+        residuals = fit.residuals.to_numpy()
+        maps = [fit.lattice[fit.response].to_numpy().astype(float), residuals]
+        if key != self._built or not all(map(_suits, self._images, maps)):
             self._built = None
             self._build(fit, analysis.drawn[:MOST_PANELS])
             self._built = key
-        residuals = fit.residuals.to_numpy()
-        self._residuals.set_data(thinned(residuals))
+        for image, values in zip(self._images, maps, strict=True):
+            image.set_data(thinned(values))
         used, part = ~np.isnan(residuals), some_sites(fit.n_sites)
         heights = []
         for name, (points, band, line) in self._panels.items():
@@ -60,7 +65,7 @@ class Picture:
         maps = [self._axes(left, bottom, 240, height) for left in (105, 550)]
         _map(maps[0], response.astype(float))
         _map(maps[1], fit.residuals, diverging=True)
-        self._residuals = canvas.moving(maps[1].images[0])
+        self._images = [canvas.moving(ax.images[0]) for ax in maps]
 
         panels: list[Axes] = []
         for place in range(len(terms)):
@@ -88,6 +93,13 @@ class Picture:
         ax: Axes = self.canvas.figure.add_subplot(**options)
         ax.set_position(Bbox.from_bounds(*np.divide(pixels, self.canvas.size * 2)))
         return ax
+
+
+def _suits(image: AxesImage, values: Floats) -> bool:
+    """Whether a map's colours still serve: the values fill half the scale and barely overrun it."""
+    low, high = image.get_clim()
+    least, most = (np.array([np.nanmin(values), np.nanmax(values)]) - low) / (high - low)
+    return bool(least > -0.1 and most < 1.1 and most - least > 0.5)
 
 
 def _map(ax: Axes, variable: xr.DataArray, **options: Any) -> None:

@@ -130,6 +130,17 @@ def test_an_ambiguous_file_is_settled_in_the_form(tmp_path):
     assert_reproduced(bench)
 
 
+def test_the_maps_follow_the_model_and_rescale_when_a_trend_goes():
+    trend = 50.0 * np.arange(12)[:, None]
+    bench = sk.explore.workbench(trend + np.random.default_rng(0).normal(size=(12, 14)))
+    for detrend in ("columns", "rows"):
+        fit = bench.set(detrend=detrend).fit
+        response, residuals = (ax.images[0] for ax in bench._canvas.axes[:2])
+        np.testing.assert_array_equal(response.get_array(), fit.lattice["y"])
+        np.testing.assert_array_equal(residuals.get_array().filled(np.nan), fit.residuals)
+    assert np.ptp(response.get_clim()) < 10
+
+
 def test_a_failed_upload_loses_nothing():
     bench = sk.explore.workbench()
     upload(bench._files, "good.csv", csv(table("y", "rain")))

@@ -49,7 +49,7 @@ assert worth < fit.n_sites / 10
 plain, counted = (fit.component("elevation", 600, lags=lags) for lags in ((0, 0), None))
 assert (counted["std_error"] / plain["std_error"]).item() > 2 * robust / naive
 
-says(f"only about {test.pvalue:.2f}")
+assert abs(test.pvalue - 0.05) < 2 * (0.05 * 0.95 / test.n_resamples) ** 0.5
 
 grid = np.arange(250.0, 1050.0, 10)
 overall = fit.component("elevation", grid)["estimate"].to_numpy()
