@@ -106,7 +106,7 @@ def sampling_distribution(*, n_replicates: int = 600, rng: Seed = 0) -> Explorer
             f"{'3.1' if quantity == 'slope' else '3.2'} says {bias:.4f} and {spread:.4f}, so the "
             f"real spread is {standard.std(ddof=1):.2f} times the limit's, give or take "
             f"{standard.std(ddof=1) / sqrt(2 * count):.2f}."
-        )
+        ).replace(" -", " −")
 
     quantities = {"The slope (Theorem 3.1)": "slope", "The curve at a point (Theorem 3.2)": "curve"}
     controls = {**study_controls(), "quantity": dropdown("Error of", quantities)}

@@ -114,7 +114,8 @@ def slices(
     """
     height, *terms = _variables(lattice_or_wheat(lattice), response, on)
     table, note = _usable_rows([height, *terms])
-    y, names = table[:, 0], [str(term.name) for term in terms]
+    y, x, names = table[:, 0], table[:, 1:], [str(term.name) for term in terms]
+    starts, stops = x.min(axis=0), x.max(axis=0)
     low, high = y.min() - 0.05 * np.ptp(y), y.max() + 0.05 * np.ptp(y)
 
     canvas = Canvas(1, 3, size=(960, 400), width_ratios=(1.25, 1, 1))
@@ -123,7 +124,10 @@ def slices(
     image = plan.imshow(np.zeros((2, 2)), vmin=lowest, vmax=highest, origin="lower", aspect="auto")
     canvas.moving(image).set_interpolation("nearest")
     canvas.figure.colorbar(image, ax=plan)
-    sites = canvas.line(plan, ".", color=_style.BLACK, markersize=3.5, mew=0)
+    image.set_extent((starts[0], stops[0], starts[1], stops[1]))
+    plan.set(xlim=(starts[0], stops[0]), ylim=(starts[1], stops[1]))
+    plan.set(xlabel=_style.axis_label(terms[0]), ylabel=_style.axis_label(terms[1]))
+    canvas.line(plan, ".", color=_style.BLACK, markersize=3.5, mew=0).set_data(x[:, 0], x[:, 1])
     knife = canvas.line(plan, color=_style.COMPARISON, linewidth=3)
     dense = canvas.line(side, "o", color=_style.COMPARISON, mew=0, label="slice, at a site's value")
     thin = canvas.line(side, "x", color=_style.BLACK, label="the same, with almost no data near")
@@ -137,36 +141,37 @@ def slices(
     canvas.legend()
 
     @lru_cache(maxsize=1)
-    def draw_frames(k: int) -> Floats:
-        """Put term k across the surface and the other up it, and return them in that order."""
-        x = table[:, [1 + k, 2 - k]]
-        image.set_extent((x[:, 0].min(), x[:, 0].max(), x[:, 1].min(), x[:, 1].max()))
-        sites.set_data(x[:, 0], x[:, 1])
-        plan.set(xlabel=_style.axis_label(terms[k]), ylabel=_style.axis_label(terms[1 - k]))
-        _frame(side, terms[1 - k], x[:, 1])
-        _frame(result, terms[k], x[:, 0])
-        canvas.lay_out_again()
-        return x
+    def draw_frames(k: int) -> None:
+        _frame(side, terms[1 - k], x[:, 1 - k])
+        _frame(result, terms[k], x[:, k])
 
     @lru_cache(maxsize=1)
-    def draw_surface(k: int, bandwidth: float, stabilise: bool) -> tuple[Floats, Floats, Floats]:
-        """Redraw what the sweep leaves alone, and return every slice."""
-        x = draw_frames(k)
+    def draw_surface(bandwidth: float, stabilise: bool) -> None:
+        first, second = starts[:, None] + np.outer(
+            stops - starts, np.arange(0.5, _PIXELS) / _PIXELS
+        )
         widths = bandwidth * x.std(axis=0)
-        centres = x.min(axis=0) + np.outer((np.arange(_PIXELS) + 0.5) / _PIXELS, np.ptp(x, axis=0))
-        surface, support = surface_on_pairs(centres[:, 0], centres[:, 1], x, y, widths, stabilise)
+        surface, support = surface_on_pairs(first, second, x, y, widths, stabilise)
         colours = np.asarray(image.cmap(image.norm(np.ma.masked_invalid(surface.T))))
         colours[support.T < 1, 3] *= 0.35
         image.set_data(colours)
-        points = np.percentile(x[:, 0], _PERCENTILES)
-        return points, *surface_on_pairs(points, x[:, 1], x, y, widths, stabilise)
+
+    @lru_cache(maxsize=1)
+    def every_slice(k: int, bandwidth: float, stabilise: bool) -> tuple[Floats, Floats, Floats]:
+        ordered = x[:, [k, 1 - k]]
+        points, widths = np.percentile(x[:, k], _PERCENTILES), bandwidth * ordered.std(axis=0)
+        return points, *surface_on_pairs(points, x[:, 1 - k], ordered, y, widths, stabilise)
 
     def update(percentile: int, term: str, bandwidth: float, stabilise: bool) -> str:
         k, step = names.index(term), int(np.abs(_PERCENTILES - percentile).argmin())
-        points, heights, support = draw_surface(k, bandwidth, stabilise)
-        other, curve, empty = table[:, 2 - k], heights.mean(axis=1), support[step] < 1
+        draw_frames(k)
+        draw_surface(bandwidth, stabilise)
+        points, heights, support = every_slice(k, bandwidth, stabilise)
+        other, curve, empty = x[:, 1 - k], heights.mean(axis=1), support[step] < 1
         shown = np.clip(heights[step], low, high)
-        knife.set_data([points[step]] * 2, [other.min(), other.max()])
+        ends = np.array([starts, stops])
+        ends[:, k] = points[step]
+        knife.set_data(ends[:, 0], ends[:, 1])
         dense.set_data(other[~empty], shown[~empty])
         thin.set_data(other[empty], shown[empty])
         level.set_data(side.get_xlim(), [curve[step]] * 2)

@@ -33,6 +33,7 @@ def test_the_finished_curve_is_the_fitted_component(wheat, table, term, stabilis
     widths = list(0.6 * table[:, 1:].std(axis=0))
     fit = wheat.fit("grain", smooth=SUMS, bandwidth=widths, stabilise=stabilise, engine="exact")
     assert np.ptp(drawn - fit.component(term, points)["estimate"].to_numpy()) < 1e-9
+    assert explorer._canvas.axes[0].get_xlim() == (table[:, 1].min(), table[:, 1].max())
     assert f"averages {drawn[-1]:.2f} lb" in explorer.sentence
 
 

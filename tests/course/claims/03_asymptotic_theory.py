@@ -19,7 +19,7 @@ def spread_ratio(errors, *case):
 
 usual = intervals(explorer_runs("auto-normal", (20, 25)))
 says(f"fits {usual.errors.size} fields")
-says(f"already {spread_ratio([usual.errors], 'auto-normal', (20, 25), 'slope'):.2f} times")
+says(f"spread is {spread_ratio([usual.errors], 'auto-normal', (20, 25), 'slope'):.2f} times")
 small = np.hstack([run.slope_errors for run in explorer_runs("auto-normal", (10, 12))])
 says(f"too low by {-small.mean():.3f}")
 assert MODELS["patchy noise"].without_cross_terms < MODELS["patchy noise"].slope_variance / 4
@@ -67,7 +67,10 @@ assert [p for p in range(2, 7) if allowed_region(boundaries(p, 2, 20))[0].size] 
 assert abs(found[0] / theory[0] - 1) < 0.2
 roughness = [sk.kernels.get(name).roughness for name in ("epanechnikov", "epanechnikov4")]
 says(f"is {roughness[1] / roughness[0]:.1f} times as large")
-says(f"below {sk.theory.check_rates(1 / 9, [0.14] * 3, kernel_order=4).other_rate_range[1]:.3f}")
+ceiling = sk.theory.check_rates(1 / 9, [0.14] * 3, kernel_order=4).other_rate_range[1]
+printed = (7 * (1 + 2 / 3) - 9) / (3 * (1 + 2 / 3))
+assert np.isclose(printed / 9, 2 / 9 - ceiling)
+says(f"below {ceiling:.3f}", f"must exceed {2 / 9 - ceiling:.3f}", f"gives {printed:.3f}")
 
 wrong("3.1", 0.2, saying="ratio of the variances")
 wrong("3.1", 0.6**0.5, saying="two neighbours")
