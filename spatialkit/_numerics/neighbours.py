@@ -45,7 +45,7 @@ def neighbour_sum(
         row, same_row = _source(rows, south, edge)
         column, same_column = _source(columns, east, edge)
         total += field.take(row, axis=-2).take(column, axis=-1)
-        total[(..., *np.ix_(same_row, same_column))] = np.nan
+        total[..., same_row[:, None] & same_column] = np.nan
     return total
 
 
