@@ -37,18 +37,22 @@ class Axis:
         """The number of nodes."""
         return self.kernel.shape[1]
 
+    def moments(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean and mean absolute deviation of each row, with outliers moved onto the grid."""
+        x = np.clip(x, self.start, self.start + self.step * (self.size - 1))
+        centre = x.mean(-1, keepdims=True)
+        return centre, np.abs(x - centre).mean(-1, keepdims=True)
+
 
 def make_axes(x: Sequence[Floats], bandwidths: Floats, kernel: Kernel) -> list[Axis]:
     """Lay a grid over each of p regressors; `bandwidths` has a row of p for each statistic.
 
-    The grid ends some way beyond the central 99% of the values, so that an outlier cannot
+    The grid ends some way beyond the bulk of the values, so that an outlier cannot
     coarsen it. A site out there is left out of the sum: it has almost no others to pair with.
     """
     axes = []
     for values, widths in zip(x, bandwidths.T, strict=True):
-        low, high = np.quantile(values, [0.005, 0.995])
-        if high == low:
-            low, high = values.min(), values.max()
+        low, high = _extent(values)
         margin = (high - low) / (2 * len(x))
         span = high - low + 2 * margin
         # A compact kernel has corners, which take a finer grid to follow.
@@ -58,6 +62,13 @@ def make_axes(x: Sequence[Floats], bandwidths: Floats, kernel: Kernel) -> list[A
         weights = kernel(lags * step / widths[:, None])
         axes.append(Axis(low - margin, step, _sharpen(weights), _sharpen(weights**2)))
     return axes
+
+
+def _extent(values: Floats) -> tuple[float, float]:
+    low, lower, upper, high = np.quantile(values, [0.005, 0.05, 0.95, 0.995])
+    if upper > lower:
+        return max(low, lower - 3 * (upper - lower)), min(high, upper + 3 * (upper - lower))
+    return (low, high) if high > low else (values.min(), values.max())
 
 
 def _sharpen(weights: Floats) -> Floats:

@@ -8,7 +8,7 @@ from scipy import sparse
 from spatialkit._lattice.recipes import Offsets
 from spatialkit._numerics.local_variance import spread_by_place
 from spatialkit._numerics.site_order import Offset, causal_direction, codings, separate
-from spatialkit._numerics.splines import coefficients
+from spatialkit._numerics.splines import coefficients, residuals
 from spatialkit._testing.effects import Effect, design_matrix
 from spatialkit._testing.omitted import covariates_nearby, omitted_neighbours
 from spatialkit._testing.sample import Neighbours, Sample, link
@@ -19,7 +19,7 @@ from spatialkit._typing import Floats, Indices, Mask
 
 _SWEEPS = 10
 _LONGEST_PASS = 256
-_VERY_SMOOTH = 0.1  # The share of the variance that the neighbours leave unexplained.
+_TOO_SMOOTH = 0.1
 
 
 def fit_autoregression(sample: Sample, effects: Sequence[Effect]) -> Autoregression:
@@ -34,7 +34,7 @@ def fit_autoregression(sample: Sample, effects: Sequence[Effect]) -> Autoregress
     coef = coefficients(basis[:, free], y[None, free])[0]
 
     links, to_slopes = _slope_map(sample, effects, extra, len(coef))
-    pairs = sum(abs(neighbours.operator) for neighbours in links).tocsr()[:, cells].nonzero()
+    pairs = sparse.csr_array(sum(abs(n.operator) for n in links))[:, cells].nonzero()
     offsets += [offset for stencil in extra for offset in stencil]
     turn, passes, one_sided = _schedule(offsets, np.nonzero(used), pairs)
     responses = (
@@ -51,14 +51,24 @@ def fit_autoregression(sample: Sample, effects: Sequence[Effect]) -> Autoregress
     constant = -errors[:, None] - sum(bend.observed for bend in bends)
     pool, spread, scales = _standardise(sample, errors, free)
     sites = np.flatnonzero(free)
-    rule = Step(sites, constant, operator.tocsr()[:, cells], bends, spread[:, None], scales)
+    rule = Step(
+        sites, constant, sparse.csr_array(operator)[:, cells], bends, spread[:, None], scales
+    )
     sites = sites[np.argsort(turn[sites], kind="stable")]
     steps = tuple(map(rule.at, np.split(sites, np.flatnonzero(np.diff(turn[sites])) + 1)))
     room = 3 * np.ptp(y)
     limits = (y.min() - room - y)[:, None], (y.max() + room - y)[:, None]
     may_bend = bool(not one_sided or extra or sample.detrend)
-    notes = _notes(extra, strength, unexplained=float(errors[free].var() / y.var()))
-    return Autoregression(steps, pool, limits, passes, one_sided, may_bend, notes)
+    too_smooth = not one_sided and _unexplained(sample, effects, errors[free]) < _TOO_SMOOTH
+    notes = _notes(extra, strength)
+    return Autoregression(steps, pool, limits, passes, one_sided, may_bend, too_smooth, notes)
+
+
+def _unexplained(sample: Sample, effects: Sequence[Effect], errors: Floats) -> float:
+    """The share of the variance that the neighbours leave, of what outside covariates leave."""
+    outside = [effect for effect in effects if not sample.columns[effect.members[0]].neighbours]
+    basis = design_matrix(outside, sample.observed.columns)[0]
+    return float(errors.var() / residuals(basis, sample.y[None]).var())
 
 
 def _among_used(sample: Sample, neighbours: Neighbours) -> sparse.csr_array:
@@ -140,18 +150,13 @@ def _schedule(
     return separate(codings(offsets, rows, columns), *pairs), _SWEEPS, False
 
 
-def _notes(extra: Collection[Offsets], strength: float, *, unexplained: float) -> tuple[str, ...]:
+def _notes(extra: Collection[Offsets], strength: float) -> tuple[str, ...]:
     notes = []
     if extra:
         listing = ", ".join(str(offset) for stencil in extra for offset in stencil)
         notes.append(
             f"The residuals depend on neighbours that the model leaves out, at {listing} (rows "
             "south, columns east). The null fields include that dependence."
-        )
-    if extra and unexplained < _VERY_SMOOTH:
-        notes[-1] += (
-            " On a field as smooth as this they do so imperfectly, and the p-value may be too "
-            "small; adding those neighbours to the model as linear terms helps."
         )
     if strength > 1:
         notes.append(

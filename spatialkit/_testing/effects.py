@@ -73,4 +73,6 @@ def design_matrix(effects: Sequence[Effect], columns: Sequence[Floats]) -> Float
 
 def typical_spread(values: Floats) -> float:
     """The standard deviation, with the outer 1% on each side pulled in so no outlier sets it."""
-    return float(np.clip(values, *np.quantile(values, [0.01, 0.99])).std() or values.std())
+    # One wild site is in the sums of up to four others, which is over 1% of a small field.
+    tail = np.clip(4 / len(values), 0.01, 0.1)
+    return float(np.clip(values, *np.quantile(values, [tail, 1 - tail])).std() or values.std())

@@ -25,8 +25,10 @@ from spatialkit._testing.effects import (
 from spatialkit._testing.resampling import Hypothesis, null_model, pvalues, resample
 from spatialkit._testing.result import TestResult
 from spatialkit._testing.sample import Batch, Sample, as_lattice, make_sample
+from spatialkit._testing.sweeps import Autoregression
 from spatialkit._testing.terms import numeric_column
 from spatialkit._typing import Floats, Seed
+from spatialkit._warnings import InferenceWarning, warn
 
 if TYPE_CHECKING:
     from spatialkit._model.result import Fit
@@ -49,20 +51,17 @@ class _Linearity(Hypothesis):
         errors = residuals(design_matrix(self.effects, batch.columns), batch.y[:, None])[:, 0]
         # Each field is put on the data's scale, so that a bandwidth smooths them all alike.
         x = []
-        for index, (centre, spread) in zip(self.regressors, self.moments, strict=True):
-            own_centre, own_spread = _moments(batch.columns[index])
+        for index, axis, (centre, spread) in zip(
+            self.regressors, self.axes, self.moments, strict=True
+        ):
+            own_centre, own_spread = axis.moments(batch.columns[index])
+            own_spread = np.where(own_spread > 1e-9 * spread, own_spread, spread)
             x.append((batch.columns[index] - own_centre) * (spread / own_spread) + centre)
         return pair_sums(errors, x, self.axes)
 
     def statistics(self, batch: Batch) -> Floats:
         total, variance = self.sums(batch)
         return np.asarray(total / np.sqrt(np.where(variance > 0, variance, np.inf)))
-
-
-def _moments(x: Floats) -> tuple[Floats, Floats]:
-    """The mean and mean absolute deviation of each row."""
-    centre = x.mean(-1, keepdims=True)
-    return centre, np.abs(x - centre).mean(-1, keepdims=True)
 
 
 def test_linearity(
@@ -169,7 +168,14 @@ def simulate_null(
     n_fields = whole_number("n_fields", n_fields, least=1)
     sample, name = _sample_and_term(fit, name)
     hypothesis = _hypothesis(fit, sample, [name], _bandwidths(fit, sample, name, None))
-    changes = null_model(sample, hypothesis).draw(n_fields, np.random.default_rng(rng))
+    model = null_model(sample, hypothesis)
+    if isinstance(model, Autoregression) and model.too_smooth:
+        warn(
+            f"{fit.response!r} is so smooth that these fields keep its broad pattern, and any bend "
+            "that comes from it; rely on test_linearity, which resamples such a field differently",
+            InferenceWarning,
+        )
+    changes = model.draw(n_fields, np.random.default_rng(rng))
     return [as_lattice(fit._design, sample, change) for change in changes]
 
 
@@ -205,12 +211,21 @@ def _hypothesis(fit: "Fit", sample: Sample, terms: list[str], widths: Floats) ->
         [widths, *(np.full(len(widths), _fitted_bandwidth(fit, term)) for term in terms[1:])]
     )
     values = [sample.columns[index].values for index in regressors]
+    kernel = get_kernel(fit.kernel)
+    axes = make_axes(values, table, kernel)
+    for term, axis, narrowest in zip(terms, axes, table.min(0), strict=True):
+        if narrowest * kernel.width < axis.step / 2:
+            raise ValueError(
+                f"a bandwidth of {narrowest:.3g} is too small for the grid that the test lays over "
+                f"{term!r}; try {axis.step / kernel.width:.2g} or more"
+                + (", or product_kernel=False" if len(terms) > 1 else "")
+            )
     return _Linearity(
         [make_effect(sample, tested, knots=0), *separate_effects(sample, without=tested)],
         make_effect(sample, tested, knots=curve_knots(sample)),
         regressors,
-        make_axes(values, table, get_kernel(fit.kernel)),
-        [_moments(x) for x in values],
+        axes,
+        [axis.moments(x) for axis, x in zip(axes, values, strict=True)],
     )
 
 

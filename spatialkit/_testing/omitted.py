@@ -35,7 +35,8 @@ def omitted_neighbours(
         for stencil in (singles if one_sided else pairs)
         if not set(stencil) <= set(offsets)
     }
-    chosen, y = {}, sample.y
+    chosen: dict[Offsets, Floats] = {}
+    y = sample.y
     while True:
         gains = {
             stencil: _gain(basis, y, values)

@@ -16,6 +16,7 @@ from spatialkit._options import whole_number
 from spatialkit._parallel import map_seeded
 from spatialkit._testing.autoregression import fit_autoregression
 from spatialkit._testing.effects import Effect, design_matrix
+from spatialkit._testing.multipliers import Multipliers
 from spatialkit._testing.sample import Batch, Sample
 from spatialkit._testing.surrogates import Surrogates, fit_surrogates
 from spatialkit._testing.sweeps import Autoregression
@@ -27,6 +28,7 @@ _BATCH = 40_000
 # Each future carries its own copy of the model, so a large lattice is sent in fewer of them.
 _SITES_SENT = 2_000_000
 
+_Model = Autoregression | Multipliers | Surrogates
 _Work = Callable[[int, np.random.Generator], Any]  # Takes the number of fields to draw.
 
 
@@ -113,7 +115,11 @@ def resample(
 ) -> Resampled:
     """Compute the hypothesis's statistics on the data and on `n_resamples` null fields."""
     n_resamples = whole_number("n_resamples", n_resamples, least=1)
-    model, generator = null_model(sample, hypothesis), np.random.default_rng(rng)
+    generator = np.random.default_rng(rng)
+    model: _Model = null_model(sample, hypothesis)
+    if isinstance(model, Autoregression) and model.too_smooth:
+        model = Multipliers(hypothesis.unexplained(sample.observed)[0][0, 0], sample.used)
+        sample = sample.held_fixed()
     notes = (*_data_notes(sample), *model.notes)
 
     def run(work: _Work, count: int, description: str) -> list[Any]:
@@ -145,7 +151,7 @@ def _task(work: _Work, count: int, tasks: int, index: int, rng: np.random.Genera
 def _statistics(
     sample: Sample,
     hypothesis: Hypothesis,
-    model: Autoregression | Surrogates,
+    model: _Model,
     offset: Floats | None,
     size: int,
     rng: np.random.Generator,

@@ -1,7 +1,7 @@
 """A fit's data, with what is needed to rebuild its regressors from another field."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -68,6 +68,11 @@ class Sample:
     def index(self, term: str) -> int:
         """The position of a numeric term among the columns."""
         return [column.term for column in self.columns].index(term)
+
+    def held_fixed(self) -> "Sample":
+        """The same data, with nothing rebuilt when the response changes."""
+        columns = tuple(replace(column, neighbours=None) for column in self.columns)
+        return replace(self, columns=columns, detrend=None)
 
     def fields(self, change: Floats) -> Floats:
         """Whole grids, after adding `change` (fields, sites) and detrending as the data were."""

@@ -51,8 +51,7 @@ def fit_surrogates(sample: Sample, effects: Sequence[Effect], departures: Floats
     spread = size - residuals(np.vstack([basis, departures]), size[None])[0]
     spread = np.maximum(spread, size.mean() / 4)
 
-    field = np.zeros(sample.used.shape)
-    field[sample.used] = errors / spread
+    field = on_lattice(errors / spread, sample.used)
     # Padding keeps opposite edges from being treated as neighbours.
     rows, columns = (fft.next_fast_len(side + side // 4, real=True) for side in field.shape)
     torus = rows, columns
@@ -60,7 +59,7 @@ def fit_surrogates(sample: Sample, effects: Sequence[Effect], departures: Floats
     notes = _notes(power, len(errors))
     power /= (1 - _absorbed(basis, sample.used, torus)) ** 2
     # A long lag has fewer pairs of sites than a short one, which shrinks its covariance.
-    pairs = fft.irfft2(_power(sample.used * 1.0, torus), torus) / len(errors)
+    pairs = fft.irfft2(_power(sample.used.astype(float), torus), torus) / len(errors)
     power = fft.rfft2(fft.irfft2(power, torus) / np.maximum(pairs, 0.5)).real
     return Surrogates(errors, spread, np.sqrt(np.maximum(power, 0)), torus, sample.used, notes)
 

@@ -96,6 +96,7 @@ class Autoregression:
     passes: int
     one_sided: bool
     may_bend: bool  # Whether its fields can stray from the null hypothesis.
+    too_smooth: bool  # Whether its fields keep too much of the data to stand for the null.
     notes: tuple[str, ...]
 
     @property

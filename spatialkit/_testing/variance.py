@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from spatialkit._model.components import as_points
 from spatialkit._numerics.bands import pointwise_multiplier
 from spatialkit._numerics.binning import bin_sums, locate, place_nodes
 from spatialkit._numerics.lag_window import default_lags, lag_window_sum
@@ -105,9 +106,7 @@ def _points(at: ArrayLike | None, x: Floats, label: str) -> Floats:
     if at is None:
         low, high = np.quantile(x, [0.01, 0.99])
         return np.linspace(low, high, 101) if high > low else np.linspace(x.min(), x.max(), 101)
-    points = np.atleast_1d(np.asarray(at, dtype=float))
-    if points.ndim > 1 or not np.isfinite(points).all():
-        raise ValueError(f"at must be a finite number or a flat list of them, not {at!r}")
+    points = as_points(at)
     if outside := np.count_nonzero((points < x.min()) | (points > x.max())):
         warn(
             f"{outside} of the points lie outside the range of {label}, {x.min():.4g} to "
