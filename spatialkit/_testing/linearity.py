@@ -164,6 +164,12 @@ def simulate_null(
     list of Lattice
         Each holds the model's variables, with a new response and its neighbour sums rebuilt, so
         ``fit.refit(lattice)`` shows a curve that chance alone has made.
+
+    Notes
+    -----
+    With neighbours on both sides the fields start from the data and keep its broadest pattern.
+    On a very smooth field they then share its bend, and an `InferenceWarning` says so. Skewed
+    errors can also bend them slightly, which the test corrects for and these fields do not.
     """
     n_fields = whole_number("n_fields", n_fields, least=1)
     sample, name = _sample_and_term(fit, name)
