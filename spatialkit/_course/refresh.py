@@ -69,11 +69,21 @@ def _is_progress(output: NotebookNode) -> bool:
     return output.get("name") == "stderr" or (WIDGET_VIEW in data and "image/png" not in data)
 
 
+def join_printed_text(cell: NotebookNode) -> None:
+    """Join adjacent pieces of printed text, which a kernel splits wherever it happens to flush."""
+    for index in reversed(range(1, len(cell.get("outputs", ())))):
+        earlier, later = cell.outputs[index - 1 : index + 1]
+        if earlier.get("name") == later.get("name") == "stdout":
+            earlier.text += cell.outputs.pop(index).text
+
+
 def refresh(path: Path) -> None:
     """Execute, clean and rewrite one notebook. A failure leaves the file as it was."""
     notebook = nbformat.read(path, as_version=4)
     execute(notebook)
     clean(notebook)
+    for cell in notebook.cells:
+        join_printed_text(cell)
     path.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 
 

@@ -8,7 +8,7 @@ import pytest
 from course.audit import prose, tagged
 
 from spatialkit._course.files import course_notebooks
-from spatialkit._course.refresh import clean
+from spatialkit._course.refresh import clean, join_printed_text
 
 
 @pytest.fixture(params=course_notebooks(), ids=lambda path: path.stem)
@@ -31,6 +31,13 @@ def test_it_is_executed_clean_and_small(path, notebook):
     clean(cleaned)
     assert cleaned == notebook, "run python -m spatialkit._course.refresh"
     assert path.stat().st_size < 1_500_000
+
+
+def test_printed_text_is_joined_but_not_across_a_figure():
+    a, b, c, d = (nbformat.v4.new_output("stream", text=text) for text in "abcd")
+    cell = nbformat.v4.new_code_cell(outputs=[a, b, c, nbformat.v4.new_output("display_data"), d])
+    join_printed_text(cell)
+    assert [output.get("text") for output in cell.outputs] == ["abc", None, "d"]
 
 
 def test_it_holds_no_widget_state_and_no_path_of_a_machine(path):
