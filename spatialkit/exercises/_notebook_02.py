@@ -12,23 +12,29 @@ from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
 def _second_curve(function: Any) -> str:
     values, point = np.array([-1.0, 0.2, 0.5, 2.5]), 1.5
 
-    def surface(first: Any, second: Any) -> Any:
+    def heights(first: Any, second: Any) -> Any:
         return first**2 + 3 * second + first * second**2
+
+    def surface(first: Any, second: Any, bandwidth: float = 0.3) -> Any:
+        # The notebook's surface cannot take an array either, so such an answer must not pass.
+        if np.ndim(first) or np.ndim(second):
+            raise ValueError("`surface` takes one point at a time. Loop over the values in `x1`.")
+        return heights(first, second)
 
     expect(
         call(function, surface, values, point),
-        surface(values, point).mean(),
+        heights(values, point).mean(),
         hint="Call `surface(value, point)` for each value in `x1`, and average the results.",
         mistakes={
             "That holds the first regressor fixed. For the second curve, `point` goes second.": (
-                surface(point, values).mean()
+                heights(point, values).mean()
             ),
             "That is the surface at the average x1. Average the heights instead: on a curved "
-            "surface the two differ.": surface(values.mean(), point),
+            "surface the two differ.": heights(values.mean(), point),
             "That is the sum of the slice; divide by the number of sites.": (
-                surface(values, point).sum()
+                heights(values, point).sum()
             ),
-            "That is the whole slice. One step remains: average it.": surface(values, point),
+            "That is the whole slice. One step remains: average it.": heights(values, point),
         },
     )
     return "One surface gives every curve: only the direction of the averaging changes."
@@ -40,8 +46,12 @@ def _wheat_slope(slope: Any) -> str:
     fit = wheat.fit("grain", linear="grain_ns", **options)
     used = fit.residuals.notnull().to_numpy()
     y, z = (wheat[name].to_numpy()[used] for name in ("grain", "grain_ns"))
-    y_star = wheat.assign(y=wheat["grain"].where(used)).fit("y", **options).residuals
-    y_star, z = y_star.to_numpy()[used], z - z.mean()
+    z = z - z.mean()
+    y_star, z_star = (
+        wheat.assign(v=wheat[name].where(used)).fit("v", **options).residuals.to_numpy()[used]
+        for name in ("grain", "grain_ns")
+    )
+    y_all, z_all = (wheat.fit(name, **options).residuals for name in ("grain", "grain_ns"))
     expect(
         slope,
         fit.coef.iloc[0],
@@ -53,6 +63,12 @@ def _wheat_slope(slope: Any) -> str:
             ),
             "That is the plain slope of Y on Z, which gives Z the credit for X's effect too.": (
                 z @ y / (z @ z)
+            ),
+            "That regresses the wrong way round: divide by the sum of squares of Z's residuals.": (
+                z_star @ y_star / (y_star @ y_star)
+            ),
+            "Very close, but your two fits use different plots. Make both on `interior`.": (
+                float((y_all * z_all).sum() / (z_all**2).sum())
             ),
         },
         rtol=0,
@@ -89,9 +105,22 @@ def _middle_half(function: Any) -> str:
         inside = (others >= lower) & (others <= upper)
         return np.asarray(inside / inside.mean())
 
-    weights = as_numbers(call(function, others))
+    try:
+        weights = as_numbers(call(function, others))
+    except Wrong as error:
+        if "truth value of an array" not in str(error):
+            raise
+        raise Wrong(
+            "`and`, `if` and `a < x < b` cannot handle a whole array. Put each comparison in "
+            "brackets, and join the two with `&`."
+        ) from error
+    if weights.size != others.size:
+        raise Wrong("Return one weight for every row: give the tails a zero, and do not drop them.")
     if not weights.mean() > 0:
-        raise Wrong("Some weights must be above zero. Are the two comparisons the right way round?")
+        raise Wrong(
+            "Some weights must be above zero. Are the two comparisons the right way round? "
+            "`np.percentile` takes 25, not 0.25."
+        )
     expect(
         weights / weights.mean(),
         between(25, 75),

@@ -85,6 +85,8 @@ def _four_neighbours(own: Any, other: Any) -> str:
     if rates.shape != (2,) or not np.isfinite(rates).all():
         raise Wrong("Give two finite numbers: the three other bandwidths share one rate.")
     check = check_rates(rates[0], [rates[1]] * 3, kernel_order=4)
+    if "bias is bounded" in check.failed and np.isclose(rates[0], 1 / 9, rtol=0.02):
+        raise Wrong("Rounding has put the own rate just below its limit. Write it as a fraction.")
     for condition, advice in _RATE_ADVICE.items():
         if condition in check.failed:
             raise Wrong(advice)

@@ -81,7 +81,7 @@ def sampling_distribution(*, n_replicates: int = 600, rng: Seed = 0) -> Explorer
     def frame(model: str, quantity: str) -> None:
         """Keep one scale for all the lattices, so that the errors are seen to shrink."""
         bias, spread = limit(model, _SMALL, quantity)
-        raw.set_xlim(-abs(bias) - 2.5 * spread, abs(bias) + 2.5 * spread)
+        raw.set_xlim(-abs(bias) - 3.5 * spread, abs(bias) + 3.5 * spread)
 
     def update(model: str, shape: Shape, quantity: str, progress: Progress) -> str:
         if (model, shape) not in studies:

@@ -41,15 +41,27 @@ def misses(interaction, correlation):
 
 
 says("marginal integration misses by {:.2f} and backfitting by {:.2f}".format(*misses(0, 0.9)))
-says("Marginal integration wins, by {:.2f} to {:.2f}".format(*misses(1, 0)))
+says("misses by only {:.2f} and backfitting by {:.2f}".format(*misses(1, 0)))
 
 wrong("2.1", lambda surface, x1, point: surface(x1.mean(), point), saying="at the average x1")
-wrong("2.1", lambda surface, x1, point: surface(point, x1).mean(), saying="goes second")
+wrong("2.1", lambda surface, x1, point: np.mean([surface(point, x) for x in x1]), saying="second")
+wrong("2.1", lambda surface, x1, point: surface(x1, point).mean(), saying="one point at a time")
+assert sk.exercises.check("2.1", lambda f, x1, point: np.mean([f(x, point, 0.3) for x in x1]))
 starred = interior.fit("grain", **options).residuals
 unstarred = interior["grain_ns"].where(starred.notnull())
 unstarred = unstarred - unstarred.mean()
 wrong("2.2", float((unstarred * starred).sum() / (unstarred**2).sum()), saying="Both need")
+y, z = starred.values, interior.fit("grain_ns", **options).residuals.values
+assert sk.exercises.check("2.2", np.sum(y * z) / np.sum(z * z))
+wrong("2.2", np.sum(y * z) / np.sum(y * y), saying="wrong way round")
+y, z = (wheat.fit(name, **options).residuals for name in ("grain", "grain_ns"))
+wrong("2.2", (y * z).sum() / (z * z).sum(), saying="different plots")
 wrong("2.3", 0, saying="not the square of its average")
 wrong("2.3", 3.5, saying="every site")
 wrong("2.4", lambda others: others <= np.percentile(others, 75), saying="both ends")
+wrong("2.4", lambda x: np.quantile(x, 0.25) < x < np.quantile(x, 0.75), saying="with `&`")
+wrong("2.4", lambda x: x[x < np.median(x)], saying="drop")
+wrong(
+    "2.4", lambda x: (x > np.percentile(x, 0.25)) & (x < np.percentile(x, 0.75)), saying="not 0.25"
+)
 assert sk.exercises.check("2.2", round(model.coef["grain_ns"], 3))

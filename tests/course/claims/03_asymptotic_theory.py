@@ -48,7 +48,7 @@ default = sk.summarise_study(slopes).iloc[0]
 assert abs(default["coverage"] - 0.95) < 2 * default["coverage_mc_error"]
 assert abs(default["mean_std_error"] / default["spread"] - 1) < 0.1
 
-given(r"\sin(1.5x)", r"-1.5^2")
+given(r"\sin(1.5x)", r"-1.5^2", r"\pm 1.96", r"\sigma^2 = 0.25")
 says(f"fit {run['n_replicates']} fields for each")
 for table in tables.values():
     assert 0.7 < np.polyfit(bias, table["bias"], 1)[0] < 1
@@ -80,3 +80,4 @@ wrong("3.3", 4, saying="right for the slope")
 wrong("3.4", 0.2, 0.3, saying="windows empty")
 wrong("3.4", 1 / 9, 1 / 9, saying="shrink faster")
 wrong("3.4", 0.1, 0.14, saying="2I + 1")
+wrong("3.4", 0.111, 0.14, saying="as a fraction")
