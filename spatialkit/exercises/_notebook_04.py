@@ -37,6 +37,7 @@ def _four_codings(slopes: Any) -> str:
                 wheat.fit_auto_normal("grain", method="pseudolikelihood").coef
             ),
             "Those are the rounded figures. Give the average as you computed it.": four.round(3),
+            "That is the sum over the four sets; divide by their number.": 4 * four,
             "The two slopes are swapped: north–south comes first.": four[::-1],
             "You have averaged the two directions together as well; use `axis=0`.": four.mean(),
         },
@@ -67,8 +68,10 @@ def _intercept(intercept: Any) -> str:
 
 
 def _missing_variance(missing: Any) -> str:
-    terms = _partially_linear().contributions.to_dataframe().dropna()
+    fit = _partially_linear()
+    terms = fit.contributions.to_dataframe().dropna()
     first, second = terms["grain_ns"], terms["grain_ew"]
+    total = _wheat().to_frame().dropna()["grain"].var()
     expect(
         missing,
         2 * first.cov(second),
@@ -79,6 +82,9 @@ def _missing_variance(missing: Any) -> str:
             ),
             "That is the correlation, which has no units. You need a quantity in lb².": (
                 first.corr(second)
+            ),
+            "That is the whole gap, by subtraction. Use the two terms alone: what fills it?": (
+                total - first.var() - second.var() - fit.residual_variance
             ),
             "That is the size of the gap, by subtraction. Which quantity fills it?": (
                 round(2 * first.cov(second), 3)
@@ -101,6 +107,7 @@ def _wide_batches(batches: Any, share: Any) -> str:
         hint="Find each row's quartiles with `np.quantile(..., axis=1)`, and compare their gap.",
         mistakes={
             "That is the share that are narrower than the paper's.": 1 - wide.mean(),
+            "That is a percentage. Give the share, between 0 and 1.": 100 * wide.mean(),
             "That is the number of such rows; divide by the number of rows.": wide.sum(),
             "That is the typical range. We want how often it reaches the paper's.": (
                 np.mean(upper - lower)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialkit._lattice.lattice import Lattice
 from spatialkit._typing import Floats
@@ -22,7 +23,8 @@ def _p_value(function: Any) -> str:
         expect(
             call(function, observed, null),
             _share(observed, null),
-            hint="Count the null values at least as large as the observed one, and the data too.",
+            hint=f"The check tried {observed:g} against {len(null)} null values. Count those at "
+            "least as large as the observed one, and the data too.",
             mistakes={
                 "The real field is missing from the count: add 1 to both parts of the share.": (
                     above / len(null)
@@ -37,6 +39,9 @@ def _p_value(function: Any) -> str:
                     _share(-observed, -null)
                 ),
                 "A tie counts as at least as large: use `>=`.": _share(observed + 1e-9, null),
+                "Take no absolute values here: only large values count.": (
+                    _share(observed, np.abs(null))
+                ),
             },
         )
     return "Now try it on the wheat: `p_value(bend(fit), null_bends)`."
@@ -76,16 +81,16 @@ def _gap_and_bend(grain: Floats) -> list[float]:
 
 def _ripple_or_drift(without_drift: Any, without_ripple: Any) -> str:
     answers = [without_drift, without_ripple]
-    if not all(isinstance(answer, Mapping) for answer in answers):
+    if not all(isinstance(answer, Mapping | pd.Series) for answer in answers):
         raise Wrong("Each answer should be what `measure` returns for a 20 by 25 array of yields.")
     grain = mercer_hall()["grain"].to_numpy()
     effects, columns = grain.mean(axis=0) - grain.mean(), np.arange(grain.shape[1])
     drift = np.polynomial.Polynomial.fit(columns, effects, 3)(columns)
-    first, second, neither = (
-        _gap_and_bend(grain - part) for part in (drift, effects - drift, effects)
+    first, second, neither, twice = (
+        _gap_and_bend(grain - part) for part in (drift, effects - drift, effects, effects + drift)
     )
     expect(
-        [list(answer.values()) for answer in answers],
+        [list(dict(answer).values()) for answer in answers],
         [first, second],
         hint="Subtract each part from `grain`; NumPy repeats a row of 25 down all the rows.",
         mistakes={
@@ -93,6 +98,7 @@ def _ripple_or_drift(without_drift: Any, without_ripple: Any) -> str:
             "The second has lost the drift as well. The ripple is `effects - drift`.": (
                 [first, neither]
             ),
+            "The ripple needs brackets: subtract `(effects - drift)`.": [first, twice],
         },
         atol=1e-3,
     )

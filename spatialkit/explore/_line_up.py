@@ -125,9 +125,10 @@ def line_up(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -
             line.set_color(_style.COMPARISON if reveal and place == real else _style.ESTIMATE)
         frame.set(xy=corners[pick - 1], visible=pick > 0)
         tag.set(position=(corners[real][0] + 0.9, corners[real][1] + 0.87), visible=reveal)
+        height = f"{reach:.2g} {fit.lattice[fit.response].attrs.get('units', '')}".rstrip()
         scale = (
             f" Each panel spans {quantity(low, fit.lattice[name])} to "
-            f"{quantity(high, fit.lattice[name])}, and ±{reach:.2g} about its line."
+            f"{quantity(high, fit.lattice[name])}, and ±{height} about its line."
         )
         doubt = _NOT_NULL if share_a_bend(found[:real] + found[real + 1 :]) else ""
         return _verdict([bend.size for bend in found], real, pick, reveal) + scale + doubt

@@ -1,9 +1,12 @@
+from spatialkit.explore._line_up import bend_of
+
 given(
     "bandwidths 0.6 and 0.7",
     "with bandwidth 0.4",
     "at bandwidth 0.4",
     "`grain_ew` at 0.4",
     "near 7.8",
+    "11 ft by 10.82 ft",
     "true value is 0.34",
     "interquartile range (IQR) is 0.0555",
 )
@@ -75,12 +78,13 @@ says(
 
 errors = chosen.cross_validation.curves["grain_ew"]
 assert round(5 * (errors.index[1] / errors.index[0] - 1)) == 1, "steps of about a fifth"
-pair = surface["bandwidth"].to_numpy()
+assert c1 == additive.refit(bandwidth="cv").cross_validation.curves["grain_ns"].index.max()
 says(
     f"itself gives {chosen.bandwidth.iloc[0]:.2f}",
     f"alone gives {alone.bandwidth.iloc[0]:.2f}",
     f"becomes {alone.refit(wheat, bandwidth='cv').bandwidth.item():.2f} if",
-    "surface gives {:.2f} and {:.2f}".format(*pair),
+    f"(4.2) gives {c1:.2f} and {c2:.2f}",
+    f"surface gives {b1:.2f} and {b2:.2f}",
     f"error at 0.4 is only {np.interp(0.4, errors.index, errors) / errors.min() - 1:.1%}",
     f"is only {errors.iloc[-1] / errors.min() - 1:.1%} above it",
     f"densest near {grid[bumps.mean(axis=1).argmax()]:.0f} lb",
@@ -90,6 +94,9 @@ estimates = study["g_y_ew"].to_numpy()
 assert np.abs(np.median(estimates, axis=0) - 0.14 * (at - 8)).max() < 0.02
 assert partly.component("grain_ew", at=7.8)["estimate"] > np.quantile(estimates[:, 4], 0.75)
 assert fit_to(linear_field(rng=0)).refit(bandwidth="cv").bandwidth.iloc[0] < 1
+sizes = [bend_of(fit_to(linear_field(rng=seed)), "y_ew").size for seed in range(20)]
+assert sizes[0] > np.quantile(sizes, 0.75), "the field shown bends more than most"
+says(f"About {0.14 * (8 - x2.mean()):.2f} lb of the gap")
 
 ranges = table_2["75%"] - table_2["25%"]
 lower, upper = np.quantile(batches, [0.25, 0.75], axis=1)
@@ -101,8 +108,8 @@ says(
     f"| 0.335 | {beta1:.3f} |",
     f"| 1.311 | {beta0:.3f} |",
     f"within {np.ceil(1e4 * np.abs(computed - published).max()) / 1e4:.4f}",
-    f"| 0.4 | {chosen.bandwidth.iloc[0]:.2f} |",
-    "| 0.6, 0.7 | {:.2f}, {:.2f} |".format(*pair),
+    f"| 0.4 | {chosen.bandwidth.item():.2f} | a plain smooth gives {alone.bandwidth.item():.2f}",
+    f"| 0.6, 0.7 | {c1:.2f}, {c2:.2f} | a plain smooth gives {b1:.2f}, {b2:.2f}",
     f"| 0.3405 | {table_2.loc['ours, 500 fields', '50%']:.3f} |",
     f"| 0.0555 | {ranges['ours, 500 fields']:.3f} |",
 )
@@ -110,7 +117,11 @@ says(
 wrong("4.1", two_codings.coef, saying="chessboard")
 wrong("4.1", slopes(row > 0), saying="one regression on all")
 wrong("4.1", [0.350, 0.131], saying="rounded")
+wrong("4.1", 4 * four_codings.coef, saying="the sum")
 wrong("4.2", beta0, saying="for our slope")
 wrong("4.3", covariance, saying="How many times")
 wrong("4.3", 0.205 - 0.186, saying="subtraction")
+gap_left = y.var(ddof=1) - computed[:, 0].sum() - partly.residual_variance
+wrong("4.3", gap_left, saying="subtraction")
+wrong("4.4", batches, 100 * np.mean(upper - lower >= 0.0555), saying="percentage")
 wrong("4.4", batches, np.mean(upper - lower), saying="typical range")

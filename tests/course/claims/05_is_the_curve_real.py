@@ -5,7 +5,7 @@ given(
     "At bandwidth 0.4",
     "At 0.1",
     "change point, 7.8 lb",
-    "reaches 0.8 lb",
+    "heights 0.8 lb",
     "bend at 7.8",
     "A dip at 8.3",
 )
@@ -51,6 +51,9 @@ assert levelled["bend (lb)"] < bend(fit) / 2
 assert min(levelled["p, linearity"], levelled["p, isotropy"]) > 0.3
 assert results.loc["rows", "p, linearity"] < 0.01
 given("below 0.01")
+assert abs(results.loc["rows", "bend (lb)"] - bend(fit)) < 0.005
+upper_half = fit.refit(versions["rows"]).component("grain_ew", at=np.linspace(8, 9.5, 7))
+assert np.ptp(upper_half["estimate"].to_numpy()) < 0.05, "flat without row effects"
 says(
     "slopes become {:.2f} and {:.2f}".format(*levelled.iloc[:2]),
     f"hold {effects.var() / grain.var():.0%} of the variance against the rows' "
@@ -73,7 +76,11 @@ says(
 
 wrong("5.1", lambda observed, values: np.mean(values >= observed), saying="missing from the count")
 wrong("5.1", lambda observed, values: rank(observed + 1e-6, values), saying="A tie")
+wrong("5.1", lambda observed, values: rank(observed, abs(values)), saying="absolute")
+wrong("5.1", lambda observed, values: (1 + sum(values >= observed)) / 200, saying="10 null values")
 wrong("5.2", real, null, rank(real.max(), null.max(axis=1)), saying="only upward")
 wrong("5.3", no_ripple, no_drift, saying="swapped")
+wrong("5.3", no_drift, measure(grain - effects - drift), saying="brackets")
+assert sk.exercises.check("5.3", pd.Series(no_drift), pd.Series(no_ripple)).status == "correct"
 wrong("5.4", "B", saying="lack of evidence")
 wrong("5.4", "D", saying="forgeries")
