@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from spatialkit._lattice.lattice import Lattice
 from spatialkit._model.result import Fit
@@ -48,18 +49,24 @@ def _effective_sites(effective: Any) -> str:
     expect(
         effective,
         fit.n_sites * ratio**2,
-        hint="A variance is proportional to 1/n. Which n would give the larger of the two?",
+        hint="A variance goes as 1/n. With what n would independent sites give the default error?",
         mistakes={
             "It is the variance that goes as 1/n, so square the ratio.": fit.n_sites * ratio,
             "The ratio is upside down: dependence leaves fewer sites.": fit.n_sites / ratio**2,
             "That is the share of the sites; multiply by their number.": ratio**2,
+            "That many of our sites are worth one independent site. How many is that in all?": (
+                1 / ratio**2
+            ),
         },
         rtol=0.02,
     )
-    return "More than nine sites in ten add nothing. The count belongs to this slope alone."
+    return "It takes over ten of our sites to do the work of one, for this slope at least."
 
 
 def _steepest_heights(peaks: Any) -> str:
+    peaks = list(peaks.values()) if isinstance(peaks, dict) else peaks
+    if isinstance(peaks, list | tuple) and any(isinstance(peak, xr.Dataset) for peak in peaks):
+        raise Wrong('A component holds the band as well as the curve. Take `["estimate"]` first.')
     refits = (_steepness_fit().refit(bandwidth=width) for width in (30, 60, 120))
     curves = [refit.component("elevation")["estimate"] for refit in refits]
     expect(
@@ -85,7 +92,7 @@ def _fair_sentence(answer: Any) -> str:
         answer,
         "C",
         {
-            "A": "That interval treats the sites as independent, which they plainly are not.",
+            "A": "That standard error treats the sites as independent, which they plainly are not.",
             "B": "An interval that holds zero does not show that there is no difference. How "
             "large a difference does it also hold?",
             "D": "The test speaks of the curve's shape on this map, not of causes or other places.",

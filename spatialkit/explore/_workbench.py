@@ -156,7 +156,8 @@ class Workbench(Explorer):
         )
         self._outcome = (
             f"On {fit.n_sites:,} sites of {self._source.label}, the model leaves "
-            f"{fit.residual_variance / spread:.1%} of the variance of {fit.response}. "
+            f"{fit.residual_variance / spread:.1%} of the variance of {fit.response} "
+            "unexplained. "
             + advice
             + (f" Only {MOST_PANELS} terms are drawn." if analysis.drawn[MOST_PANELS:] else "")
         )

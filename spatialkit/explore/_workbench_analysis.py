@@ -11,6 +11,7 @@ from spatialkit._lattice.lattice import Lattice
 from spatialkit._lattice.recipes import NeighbourRecipe, neighbour_recipe, stencil
 from spatialkit._model.result import Fit
 from spatialkit._testing.result import TestResult
+from spatialkit._typing import Floats
 
 _LINE = 88
 
@@ -24,6 +25,12 @@ def call(function: str, /, *arguments: Any, **options: Any) -> str:
 
 def _commas(parts: Iterable[str]) -> list[str]:
     return [f"{part}," for part in parts]
+
+
+def _is_numbering(distinct: Floats, *, repeats: bool) -> bool:
+    """Whether sorted values count blocks (1, 2, 3) or plots (101, 102, ..., 201, 202, ...)."""
+    by_one = np.diff(distinct) == 1
+    return bool(distinct[0] in (0, 1) and by_one.all() if repeats else by_one.mean() > 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +50,9 @@ class Source:
             if variable.dtype.kind == "O" or neighbour_recipe(variable):
                 continue
             values = variable.to_numpy().astype(float)
-            distinct = np.unique(values[~np.isnan(values)])
+            distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
             if len(distinct) > 1:
-                found[name] = distinct[0] in (0, 1) and bool((np.diff(distinct) == 1).all())
+                found[name] = _is_numbering(distinct, repeats=counts.max() > 1)
         if not found:
             raise ValueError(
                 f"{self.label}: none of its variables ({', '.join(self.lattice.variables)}) holds "

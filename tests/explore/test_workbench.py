@@ -69,6 +69,14 @@ def test_the_code_gives_the_numbers_on_show_and_a_new_model_drops_old_tests(whea
     assert_reproduced(bench)
 
 
+@pytest.mark.parametrize("first, per_row", [(1, 14), (101, 14), (101, 100), (24001, 1000)])
+def test_it_opens_on_a_measurement_and_not_on_the_plot_numbers(first, per_row):
+    row, col = np.mgrid[:12, :14]
+    counts = np.random.default_rng(0).poisson(30, row.shape)
+    lattice = sk.Lattice(first + per_row * row + col).assign(block=1 + row // 4, weeds=counts)
+    assert sk.explore.workbench(lattice).fit.response == "weeds"
+
+
 def test_it_opens_on_a_lattice_with_covariates_and_hides_none_of_them():
     frame = table("y", "y_ew", "rain").assign(soil=np.tile(["clay", "sand", "loam"], 56))
     lattice = sk.Lattice.from_frame(frame.assign(plot=range(1, 169))[["plot", *frame.columns]])
