@@ -221,7 +221,9 @@ def _dependence(fit: "Fit") -> Finding:
     if len(matrix) == 1:
         return Finding("Regressors", False, "There is only one.", "")
     multiple = np.sqrt(np.maximum(1 - 1 / np.diag(inverse(matrix)), 0))[-len(fit.smooth) :]
-    found = f"{fit.smooth[int(multiple.argmax())]} correlates at {multiple.max():.2f} with the " + (
+    # With one other term this is an ordinary correlation, which has a sign.
+    shown = matrix[0, 1] if len(matrix) == 2 else multiple.max()
+    found = f"{fit.smooth[int(multiple.argmax())]} correlates at {shown:.2f} with the " + (
         "other smooth terms." if jointly else "linear terms."
     )
     if jointly and fit.method == "marginal" and multiple.max() > _STRONG:

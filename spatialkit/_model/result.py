@@ -130,10 +130,10 @@ class Fit:
     def refit(self, lattice: "Lattice | None" = None, **changes: Any) -> "Fit":
         """Fit again, to another lattice or with other options of `Lattice.fit`.
 
-        The bandwidths stay as they are, unless `bandwidth` or `smooth` is among the changes.
+        The bandwidths stay as they are, unless `bandwidth`, `smooth` or `leave_out` is changed.
         """
         options = {**self._options, "linear": self.linear, "smooth": self.smooth}
-        if "smooth" in changes:
+        if "smooth" in changes or "leave_out" in changes:
             options["bandwidth"] = "cv"
         elif "bandwidth" not in changes:
             options["bandwidth"] = self._bandwidth

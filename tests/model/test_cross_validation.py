@@ -121,3 +121,9 @@ def test_a_trimmed_outlier_does_not_choose_the_bandwidth():
     fit = lattice.fit("y", "z0", "x0", trim=0.02, stabilise=False)
     spoilt = fit.refit(with_outlier(lattice, 50), bandwidth="cv")
     assert spoilt.bandwidth["x0"] < 2 * fit.bandwidth["x0"]
+
+
+def test_refitting_with_another_rule_chooses_the_bandwidth_again(wheat):
+    terms = ("grain", "grain_ns", "grain_ew")
+    again = wheat.fit(*terms, bandwidth=0.1).refit(leave_out="neighbourhood")
+    assert again.bandwidth.equals(wheat.fit(*terms, leave_out="neighbourhood").bandwidth)

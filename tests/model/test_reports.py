@@ -100,3 +100,11 @@ def test_odd_names_stay_text(name):
         assert escape(name) in html or escape(name, quote=False) in html
         assert "<b>x</b>" not in html
         assert "mathjax_ignore" in html
+
+
+def test_the_correlation_of_two_regressors_keeps_its_sign(wheat):
+    fit = wheat.assign(minus=-wheat["grain_ns"].to_numpy()).fit("grain", "minus", "grain_ew")
+    table = fit.lattice.to_frame()[["minus", "grain_ew"]]
+    found = fit.check(draw=False).findings.loc["Regressors", "found"]
+    assert f"correlates at {table.corr().iloc[0, 1]:.2f} " in found
+    assert "at -0." in found
