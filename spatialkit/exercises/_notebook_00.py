@@ -11,6 +11,7 @@ from spatialkit.exercises._answers import call, expect, expect_choice
 
 def _east_west_sum(function: Any) -> str:
     field = np.random.default_rng(0).integers(1, 50, (5, 7)).astype(float)
+    grain = mercer_hall()["grain"].to_numpy()
 
     def interior(*offsets: tuple[int, int]) -> np.ndarray:
         return neighbour_sum(field, offsets)[1:-1, 1:-1]
@@ -25,6 +26,9 @@ def _east_west_sum(function: Any) -> str:
             ),
             "The sums are right, but the first and last rows are still there: add `1:-1`.": (
                 field[:, :-2] + field[:, 2:]
+            ),
+            "Those are the wheat's sums. The function should work on its argument, `field`.": (
+                grain[1:-1, :-2] + grain[1:-1, 2:]
             ),
             "That is the average of the two neighbours; we want their sum.": (
                 interior((0, -1), (0, 1)) / 2
@@ -50,6 +54,7 @@ def _lost_sites(usable: Any) -> str:
             "Its four neighbours drop out, yes; but the plot itself has no response.": whole - 4,
             "The diagonal plots never used that yield: only those sharing a side did.": whole - 9,
             "The plots round the edge of the field were never usable.": field.size - 5,
+            "That is how many sites are lost. The question is how many remain.": 5,
         },
         rtol=0,
     )
@@ -72,6 +77,7 @@ def _prediction(predicted: Any) -> str:
                 fit.intercept + ns * 4.5 + ew * 3.5
             ),
             "The intercept is missing.": ns * 9 + ew * 7,
+            "That is the plain average. The model weights the two directions differently.": 4,
         },
         rtol=0,
         atol=0.02,

@@ -49,6 +49,9 @@ def _bandwidth_factor(factor: Any) -> str:
                 1 / 32
             ),
             "The square root is the rate of a mean. Here b⁴ must balance 1 / (N b).": 32**-0.5,
+            "Differentiating gives b³ on one side and 1 / b² on the other. Gather both.": (
+                32 ** (-1 / 3)
+            ),
             "That is how the error changes. The question is about the bandwidth.": 32 ** (-4 / 5),
         },
         rtol=0.01,
@@ -83,7 +86,7 @@ def _left_out_error(error: Any) -> str:
     expect(
         error,
         ((residuals / rest) ** 2).mean(),
-        hint="Divide each residual by one less its own share, square, and take the mean.",
+        hint="Divide each residual by `1 - own_share`, square, and use `.mean()`.",
         mistakes={
             "That is the error with each site included. Divide by `1 - own_share` first.": (
                 (residuals**2).mean()
@@ -91,12 +94,15 @@ def _left_out_error(error: Any) -> str:
             "Divide before you square, so that `1 - own_share` is squared too.": (
                 (residuals**2 / rest).mean()
             ),
+            "The plots with no value count in `.size`. The `.mean()` method skips them.": (
+                ((residuals / rest) ** 2).sum() / residuals.size
+            ),
             "That is the sum of the squared errors; we want their mean.": (
                 ((residuals / rest) ** 2).sum()
             ),
         },
     )
-    return "One fit has done the work of hundreds. An isolated site has h near one, and dominates."
+    return "One fit has done the work of hundreds. The more isolated a site, the larger its h."
 
 
 def _sites_needed(sites: Any) -> str:

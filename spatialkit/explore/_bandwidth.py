@@ -84,7 +84,7 @@ def bandwidth_choice(
     data.frame(ax)
     ax.plot(x, y, "o", color=_style.DATA, markersize=3.5, alpha=0.5, mew=0)
     curve = canvas.line(ax, color=_style.ESTIMATE, linewidth=3, label="your bandwidth")
-    best_curve = canvas.line(ax, "--", color=_style.COMPARISON, label="least leave-one-out error")
+    best_curve = canvas.line(ax, "--", color=_style.COMPARISON, label="the best bandwidth")
     gain = max(1 - np.nanmin(criterion("gaussian", False)), 0.02)
     bottom, top = max(1 - 1.6 * gain, 0), 1 + 2.4 * gain
     score.set(xscale="log", xlim=data.bandwidths, ylim=(bottom, top))
@@ -124,8 +124,8 @@ def _verdict(bandwidth: float, error: float, candidates: Floats, scores: Floats)
     best = f"The least is {scores[lowest]:.3f}, at {candidates[lowest]:.3g}"
     if np.isnan(error):
         return (
-            f"At {bandwidth:.3g} some site has too few others in its window to be predicted, so "
-            f"there is no error to report. {best}."
+            f"At bandwidth {bandwidth:.3g} some site has too few others in its window to be "
+            f"predicted, so there is no error to report. {best}."
         )
     if lowest == len(candidates) - 1:
         reading = "the widest on offer, so these data look linear"
@@ -136,5 +136,6 @@ def _verdict(bandwidth: float, error: float, candidates: Floats, scores: Floats)
     else:
         reading = "so your curve is smoothing away some of the shape"
     return (
-        f"At {bandwidth:.3g} the error is {error:,.3f} times a straight line's. {best}, {reading}."
+        f"At bandwidth {bandwidth:.3g} the error is {error:,.3f} times a straight line's. "
+        f"{best}, {reading}."
     )

@@ -77,8 +77,8 @@ def dependence(*, rng: Seed = 0) -> Explorer:
             dots.set_data(_LAGS, seen)
         down, across = true[:, 1].round(2) + 0.0
         return (
-            f"Adjacent sites correlate at {down:.2f} north–south and {across:.2f} east–west, "
-            f"so {_pattern(down, across)}."
+            f"In the model, adjacent sites correlate at {down:.2f} north–south and "
+            f"{across:.2f} east–west, so {_pattern(down, across)}."
         )
 
     def another(_progress: Progress) -> None:

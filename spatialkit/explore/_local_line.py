@@ -108,8 +108,8 @@ def local_line(
         sentence = (
             f"At {quantity(point, data.regressor)} the line has height "
             f"{quantity(height, data.response)} and slope {slope:.2g}; the height is the estimate. "
-            f"The weights are worth about {weights.sum() ** 2 / (weights**2).sum():.0f} of the "
-            f"{x.size:,} sites, equally weighted."
+            f"In effect it rests on about {weights.sum() ** 2 / (weights**2).sum():.0f} of the "
+            f"{x.size:,} sites."
         )
         if average:
             mean = float(np.average(y, weights=weights))

@@ -5,6 +5,7 @@ says(
     f"from {grain.min():.2f} to {grain.max():.2f} lb",
     f"goes with {fit.coef['grain_ns']:.3f} lb more",
     f"reported {fit.n_sites} sites and not {grain.size}",
+    f"| {fit.intercept:.2f} lb |",
     f"{fit.bandwidth['grain_ew']} lb, {fit.kernel.capitalize()}",
 )
 
@@ -16,6 +17,9 @@ sites = wheat.to_frame()
 says(
     f"is {sites['grain'].corr(sites['grain_ns']):.2f} with the north–south",
     f"only {sites['grain'].corr(sites['grain_ew']):.2f} with the east–west",
+    f"Our earlier {sites['grain'].corr(sites['grain_ns']):.2f}",
+    f"the wheat's own is {np.corrcoef(grain[1:].ravel(), grain[:-1].ravel())[0, 1]:.2f}",
+    f"northern neighbour at {sk.explore.dependence().sentence.split(' at ')[1][:4]}",
 )
 
 assert np.allclose(by_hand, [straight.intercept, *straight.coef])
@@ -35,6 +39,9 @@ assert by_chance.coef.abs().max() < 0.1
 
 wrong("0.1", lambda field: field[:-2, 1:-1] + field[2:, 1:-1], saying="north plus south")
 wrong("0.1", lambda field: field[:, :-2] + field[:, 2:], saying="first and last rows")
+wrong("0.1", lambda field: grain[1:-1, :-2] + grain[1:-1, 2:], saying="its argument")
+wrong("0.2", 5, saying="how many remain")
 wrong("0.2", 413, saying="also a regressor")
 wrong("0.3", by_hand @ [1, 4.5, 3.5], saying="averages")
+wrong("0.3", 4.0, saying="plain average")
 wrong("0.4", "the same", saying="who is next to whom")

@@ -1,6 +1,8 @@
 swings = np.polynomial.Polynomial.fit(x, y, 12)(grid)
 assert swings.min() < 2.5 or swings.max() > 5.5, "the polynomial leaves the picture"
 
+says(f"{x.size} of the plots have both")
+
 heights = [local_linear(point, x, y, 0.4) for point in points]
 assert np.allclose(heights, package["estimate"])
 first, second = np.diff(heights)
@@ -25,13 +27,19 @@ says(
 )
 assert mean_squared_errors(chosen["site"])["site left out"] < 1.005 * left_out.min()
 
+powers = np.vander(x - 8, 3)
+hat = powers @ np.linalg.pinv(powers)
+assert np.mean(((y - hat @ y) / (1 - np.diag(hat))) ** 2) < 1.005 * left_out.min(), (
+    "a parabola suits"
+)
+
 isolated = x.argmax()
 missed = y[isolated] - local_linear(x[isolated], *np.delete([x, y], isolated, axis=1), 0.1)
 assert 10 < x[isolated] < 10.1
 assert missed**2 / x.size > (left_out[0.1] - left_out.min()) / 2, "mainly from one plot"
 
 typical = company.median()
-given("within 0.2 lb")
+given("within 0.2 lb", "widen the bandwidth to about 0.7")
 says(
     f"has {typical[1]:.0f} others",
     f"it has {typical[4]:.0f}, too few",
@@ -45,7 +53,9 @@ assert first + second > np.ptp(both.component("grain_ew", at=points)["estimate"]
 wrong("1.1", lambda u: 0.75 * (1 - u**2), saying="negative")
 wrong("1.1", lambda u: max(1 - u**2, 0), saying="np.maximum")
 wrong("1.2", 32**-0.5, saying="rate of a mean")
+wrong("1.2", 32 ** (-1 / 3), saying="Gather both")
 wrong("1.3", lambda point, x, b: local_average(point, x, np.ones(x.size), b), saying="shape")
 wrong("1.3", lambda point, x, b: np.exp(-0.5 * ((x - point) / b) ** 2), saying="kernel's weights")
 wrong("1.4", included[0.4], saying="each site included")
+wrong("1.4", left_out[0.4] * x.size / 500, saying="count in `.size`")
 wrong("1.5", 1600, saying="quarters multiply")
