@@ -87,7 +87,7 @@ def monte_carlo(
                 outcomes[index] = outcome
         except (KeyboardInterrupt, Exception) as error:  # such as a cluster that has gone away
             if all(isinstance(outcome, str) for outcome in outcomes.values()):
-                if "pickle" in repr(error).lower():
+                if any(sign in repr(error).lower() for sign in ("pickl", "local object")):
                     error.add_note("A process pool needs functions defined at the top of a module.")
                 raise
             stopped = error

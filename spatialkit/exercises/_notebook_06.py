@@ -71,7 +71,7 @@ def _steepest_heights(peaks: Any) -> str:
     curves = [refit.component("elevation")["estimate"] for refit in refits]
     expect(
         peaks,
-        [curve.idxmax() for curve in curves],
+        np.array([curve.idxmax() for curve in curves]),
         hint="Refit at each bandwidth, and take `idxmax()` of the component's estimate.",
         mistakes={
             "Those are the peaks' heights in degrees. `idxmax()` says where they are.": [

@@ -52,7 +52,7 @@ class Source:
             values = variable.to_numpy().astype(float)
             distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
             if len(distinct) > 1:
-                found[name] = _is_numbering(distinct, repeats=counts.max() > 1)
+                found[name] = _is_numbering(distinct, repeats=bool(counts.max() > 1))
         if not found:
             raise ValueError(
                 f"{self.label}: none of its variables ({', '.join(self.lattice.variables)}) holds "

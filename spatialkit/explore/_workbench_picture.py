@@ -50,7 +50,7 @@ class Picture:
             set_band(band, grid, curve["lower"], curve["upper"])
             line.set_data(grid, curve["estimate"])
             set_limits(line.axes, x=grid)
-            heights += [partial, curve["estimate"]]
+            heights += [partial, curve["estimate"].to_numpy()]
         if heights:
             set_limits(line.axes, y=np.concatenate(heights))
 

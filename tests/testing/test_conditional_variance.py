@@ -28,7 +28,7 @@ def test_the_band_covers_the_truth():
 
 def test_it_follows_the_units_and_stays_positive():
     plain, small = (fit_with(np.exp, 15, 0, unit).conditional_variance("x") for unit in (1, 1e-6))
-    np.testing.assert_allclose(small.to_array(), 1e-12 * plain.to_array(), rtol=1e-6)
+    np.testing.assert_allclose(small.to_dataarray(), 1e-12 * plain.to_dataarray(), rtol=1e-6)
     narrow = fit_with(np.exp, 15, 0).conditional_variance("x", bandwidth=1e-3)
     assert (narrow.lower > 0).all()
     assert np.isfinite(narrow.upper).all()
