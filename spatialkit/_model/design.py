@@ -105,7 +105,9 @@ def build_design(lattice: "Lattice", response: str, linear: Terms, smooth: Terms
     rows = np.empty((1 + len(columns) + len(smooth), n_sites))
     position = 0
     for name, values in fields.items():
-        for column in encode(name, values[used], levels.get(name)):
+        for column in encode(
+            name, values.ravel() if used.all() else values[used], levels.get(name)
+        ):
             rows[position] = column
             position += 1
     rows.flags.writeable = False

@@ -9,6 +9,7 @@ import numpy as np
 from spatialkit._model.design import Design, involved, quoted
 from spatialkit._model.settings import Settings
 from spatialkit._numerics.backfitting import Backfit
+from spatialkit._numerics.binning import Cells
 from spatialkit._numerics.grid import NODES
 from spatialkit._numerics.marginal import ExactMarginal
 from spatialkit._numerics.marginal_binned import BinnedMarginal
@@ -107,24 +108,30 @@ def run(
     settings: Settings,
     bandwidth: Floats,
     earlier: Trial | None = None,
+    axes: list[Cells] | None = None,
 ) -> Trial:
-    """Smooth at these bandwidths, on the bins of an `earlier` trial if it has any."""
+    """Smooth at these bandwidths.
+
+    Binned marginal integration reuses the bins of an `earlier` trial, or else these `axes`.
+    """
     p = len(design.smooth)
     bandwidths = np.broadcast_to(bandwidth, (p, p))
     smoother: Smoother
     if earlier is not None and isinstance(earlier.smoother, BinnedMarginal):
         smoother, collected = earlier.smoother.with_bandwidths(bandwidths), earlier.collected
     else:
-        smoother = _smoother(sample, settings, bandwidths)
+        smoother = _smoother(sample, settings, bandwidths, axes)
         collected = smoother.collect(sample.detrended)
     return Trial(design, sample, smoother, collected, smoother.tabulate(collected))
 
 
-def _smoother(sample: Sample, settings: Settings, bandwidths: Floats) -> Smoother:
+def _smoother(
+    sample: Sample, settings: Settings, bandwidths: Floats, axes: list[Cells] | None
+) -> Smoother:
     x, kernel, stabilise, kept = sample.x, settings.kernel, settings.stabilise, sample.kept
     binned = settings.engine == "binned"
     if settings.method == "backfit" and x.shape[1]:
         stopping = settings.max_iterations, settings.tolerance
         return Backfit(x, bandwidths[0], kernel, stabilise, kept, binned, *stopping)
-    marginal = BinnedMarginal if binned else ExactMarginal
-    return marginal(x, bandwidths, kernel, stabilise, settings.site_weights, kept, sample.limits)
+    arguments = x, bandwidths, kernel, stabilise, settings.site_weights, kept, sample.limits
+    return BinnedMarginal(*arguments, axes) if binned else ExactMarginal(*arguments)

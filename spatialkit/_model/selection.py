@@ -12,8 +12,8 @@ from spatialkit._model.engines import Trial, run
 from spatialkit._model.settings import Settings
 from spatialkit._numerics.binned_error import BinnedError
 from spatialkit._numerics.covariance import on_lattice
-from spatialkit._numerics.cross_validation import cross_validate
-from spatialkit._numerics.least_squares import LinearFit, centred
+from spatialkit._numerics.cross_validation import MANY_SITES, Curve, cross_validate
+from spatialkit._numerics.least_squares import gram, inverse
 from spatialkit._numerics.local_linear import SingularDesignError
 from spatialkit._numerics.marginal_binned import BinnedMarginal
 from spatialkit._numerics.partially_linear import Estimate, Sample
@@ -105,8 +105,7 @@ def select_and_fit(
     y, z, x = (values[sample.rows] for values in (design.y, design.z, sample.x))
     curves = cross_validate(y, z, x, settings.kernel, settings.stabilise, neighbours)
     best = np.array([curve.candidates[curve.best] for curve in curves])
-    widest = np.array([curve.candidates[-1] for curve in curves])
-    widening, bandwidth, trial = _widen(design, sample, settings, best, widest)
+    widening, bandwidth, trial = _widen(design, settings, _trials(design, sample, settings, curves))
     by_name = dict(zip(design.smooth, curves, strict=True))
     record = CrossValidation(
         leave_out="site" if leave_out == "site" else "neighbourhood",
@@ -125,14 +124,13 @@ def select_and_fit(
 
 
 def _widen(
-    design: Design, sample: Sample, settings: Settings, best: Floats, widest: Floats
+    design: Design, settings: Settings, trials: Iterator[tuple[float, Floats, Trial]]
 ) -> tuple[float, Floats, Trial]:
     """Step up until generalised cross-validation stops improving and beats a straight line."""
-    trials = _trials(design, sample, settings, best, widest)
     chosen = next(trials)
-    if settings.method != "marginal" or len(best) == 1:
+    if settings.method != "marginal" or len(design.smooth) == 1:
         return chosen
-    error_of, linear_error = _error_function(chosen[2]), _linear_error(design, sample)
+    error_of, linear_error = _error_function(chosen[2]), _linear_error(chosen[2].sample)
 
     def rank(trial: Trial) -> tuple[bool, float]:
         error = error_of(trial)
@@ -149,15 +147,19 @@ def _widen(
 
 
 def _trials(
-    design: Design, sample: Sample, settings: Settings, best: Floats, widest: Floats
+    design: Design, sample: Sample, settings: Settings, curves: list[Curve]
 ) -> Iterator[tuple[float, Floats, Trial]]:
     """Ever wider bandwidths, passing over those that leave some local fit singular."""
+    best, widest = np.array([curve.candidates[[curve.best, -1]] for curve in curves]).T
+    # Two of cross-validation's axes make a grid of the right size, and save placing every site.
+    reusable = len(curves) == 2 and sample.kept is None and len(design.y) > MANY_SITES
+    axes = [curve.cells for curve in curves] if reusable else None
     trial, factor, last = None, 1.0, False
     while not last:
         bandwidth = np.minimum(factor * best, widest)
         last = bool(np.all(bandwidth >= widest * (1 - 1e-9)))
         try:
-            trial = run(design, sample, settings, bandwidth, trial)
+            trial = run(design, sample, settings, bandwidth, trial, axes)
         except SingularDesignError:
             if last and trial is None:
                 raise
@@ -175,9 +177,10 @@ def _error_function(first: Trial) -> Callable[[Trial], float]:
     return lambda trial: float(np.sum(trial.estimate.residuals[sample.rows] ** 2))
 
 
-def _linear_error(design: Design, sample: Sample) -> float:
+def _linear_error(sample: Sample) -> float:
     """The residual sum of squares of the linear fit."""
-    residuals = sample.detrended[:, 0].copy()
-    if design.columns:
-        LinearFit(centred(sample.detrended[:, 1:])).remove(residuals)
-    return float(residuals[sample.rows] @ residuals[sample.rows])
+    products = gram(sample.detrended)
+    mix = np.r_[1.0, -inverse(products[1:, 1:]) @ products[1:, 0]]
+    if sample.kept is not None:
+        products = gram(sample.detrended[sample.kept])
+    return float(mix @ products @ mix)

@@ -6,7 +6,7 @@ sums over sites then become sums over nodes, whose cost does not depend on the n
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import prod
+from math import prod, sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,7 +29,10 @@ def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
 def robust_spread(ordered: Floats) -> float:
     """The standard deviation of sorted values, or less where outliers have inflated it."""
     last = len(ordered) - 1
-    spread = float(np.std(ordered))
+    mean = ordered.mean()
+    spread = sqrt(
+        sum(np.sum((ordered[part] - mean) ** 2) for part in chunks(last + 1)) / (last + 1)
+    )
     # With many ties the quartiles coincide, so look further out. Each divisor is the width of
     # the same range in a standard normal distribution.
     for tail, normal_width in ((0.25, 1.349), (0.05, 3.290), (0.005, 5.152)):
@@ -57,20 +60,30 @@ def place_nodes(ordered: Floats, n_nodes: int, reach: float) -> Floats:
     return np.union1d(nodes, _shores(ordered, 4 * reach, n_nodes // 16))
 
 
+def _gaps(ordered: Floats, width: float) -> Indices:
+    """Where the next of the sorted values is more than `width` away."""
+    steps = (
+        part.start + np.flatnonzero(ordered[1:][part] - ordered[part] > width)
+        for part in chunks(len(ordered) - 1)
+    )
+    return np.concatenate([np.empty(0, np.intp), *steps])
+
+
 def _shores(ordered: Floats, width: float, most: int) -> Floats:
     """The values on either side of the widest gaps. As nodes, they keep sites out of the gap."""
-    steps = np.diff(ordered)
-    gaps = np.flatnonzero(steps > width)
-    gaps = gaps[np.argsort(-steps[gaps])[:most]]
+    gaps = _gaps(ordered, width)
+    gaps = gaps[np.argsort(ordered[gaps] - ordered[gaps + 1])[:most]]
     return np.r_[ordered[gaps], ordered[gaps + 1]]
 
 
 def few_values(ordered: Floats, limit: int, tolerance: float) -> Floats | None:
     """The distinct sorted values, up to rounding, or None if there are more than `limit`."""
-    steps = ordered[1:] - ordered[:-1] > tolerance
-    if not 0 < np.count_nonzero(steps) < limit:
+    if len(_gaps(ordered[:_CHUNK], tolerance)) >= limit:  # The usual case, settled early.
         return None
-    values: Floats = np.r_[ordered[0], ordered[1:][steps]]
+    steps = _gaps(ordered, tolerance)
+    if not 0 < len(steps) < limit:
+        return None
+    values: Floats = np.r_[ordered[0], ordered[steps + 1]]
     values[-1] = ordered[-1]
     return values
 
@@ -85,14 +98,19 @@ class Cells:
 
     def interpolate(self, table: Floats) -> Floats:
         """Read off, at each site, a function tabulated at the nodes."""
-        rise = np.diff(table.astype(float), append=table[-1])
-        values = np.empty(len(self.index))
-        for part in chunks(len(values)):
-            index, result = self.index[part], values[part]
-            rise.take(index, out=result, mode="wrap")  # This mode skips a check and a copy.
-            result *= self.fraction[part]
-            result += table.take(index, mode="wrap")
+        values = np.zeros(len(self.index))
+        self.subtract(-table.astype(float), values)
         return values
+
+    def subtract(self, table: Floats, values: Floats) -> None:
+        """Take that function from the sites' values, in place."""
+        rise = np.diff(table, append=table[-1])
+        for part in chunks(len(values)):
+            index = self.index[part]
+            curve = rise.take(index, mode="wrap")  # This mode skips a check.
+            curve *= self.fraction[part]
+            curve += table.take(index, mode="wrap")
+            values[part] -= curve
 
     def typical_width(self) -> float:
         """The median width of a cell, zero where sites sit on their nodes."""
@@ -125,10 +143,16 @@ def locate(nodes: Floats, x: Floats) -> Cells:
     return Cells(nodes, index, fraction)
 
 
-def _corners(axes: Sequence[Cells], part: slice) -> tuple[Indices, list[tuple[int, Floats]]]:
-    """Each site's first corner in the flattened grid, and every corner's offset and share."""
+def _corners(
+    axes: Sequence[Cells], part: slice, whole: Floats | None = None
+) -> tuple[Indices, list[tuple[int, Floats]]]:
+    """Each site's first corner in the flattened grid, and every corner's offset and share.
+
+    The shares add up to `whole`, or to 1.
+    """
     first, fraction = axes[0].index[part], axes[0].fraction[part]
-    corners = [(0, 1 - fraction), (1, fraction)]
+    upper = fraction if whole is None else whole * fraction
+    corners = [(0, (1 if whole is None else whole) - upper), (1, upper)]
     for axis in axes[1:]:
         size, fraction = len(axis.nodes), axis.fraction[part]
         first = first * size + axis.index[part]
@@ -140,14 +164,15 @@ def _corners(axes: Sequence[Cells], part: slice) -> tuple[Indices, list[tuple[in
     return first, corners
 
 
-def bin_sums(axes: Sequence[Cells], values: Floats | None = None) -> Floats:
-    """Share each site's value (1 by default) among the corners of its cell, and add them up."""
+def bin_sums(axes: Sequence[Cells], values: Floats | None = None, *, power: int = 1) -> Floats:
+    """Share a power of each site's value (1 by default) among its cell's corners, and add up."""
     shape = [len(axis.nodes) for axis in axes]
     sums = np.zeros(prod(shape))
     for part in chunks(len(axes[0].index)):
-        first, corners = _corners(axes, part)
+        whole = None if values is None else values[part] if power == 1 else values[part] ** power
+        first, corners = _corners(axes, part, whole)
         for offset, share in corners:
-            np.add.at(sums[offset:], first, share if values is None else share * values[part])
+            np.add.at(sums[offset:], first, share)
     return sums.reshape(shape)
 
 

@@ -10,7 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spatialkit._numerics.binning import bin_sums, few_values, locate, place_nodes, robust_spread
+from spatialkit._numerics.binning import (
+    Cells,
+    bin_sums,
+    few_values,
+    locate,
+    place_nodes,
+    robust_spread,
+)
 from spatialkit._numerics.kernels import Kernel
 from spatialkit._numerics.least_squares import LinearFit, centred
 from spatialkit._numerics.local_linear import (
@@ -28,6 +35,8 @@ _NODES = 256
 _STEP = 2 ** (1 / 4)
 _WIDEST = 8.0  # Standard deviations. A kernel this wide fits a straight line.
 _SWEEPS = 5
+# Above this many sites, passes over them are most of the cost, and are kept few.
+MANY_SITES = 100_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ class Curve:
     candidates: Floats
     scores: Floats
     best: int
+    cells: Cells
 
 
 def candidate_bandwidths(spread: float, n_sites: int, kernel: Kernel, finest: float = 0) -> Floats:
@@ -66,13 +76,13 @@ class _Term:
         self.counts = bin_sums([self.cells])
         finest = float(np.median(np.diff(nodes))) if len(nodes) > _NODES / 2 else 0.0
         self.candidates = candidate_bandwidths(spread, len(x), kernel, finest)
-        self.smoothers = np.array(
-            [line_weights(nodes, nodes, self.counts, b, kernel, stabilise) for b in self.candidates]
-        )
+        self.smoothers = np.empty((len(self.candidates), len(nodes), len(nodes)))
+        for smoother, b in zip(self.smoothers, self.candidates, strict=True):
+            smoother[...] = line_weights(nodes, nodes, self.counts, b, kernel, stabilise)
 
     def leave_site_out(self, values: Floats, curves: Floats, sums: Floats) -> Floats:
         """Leaving a site out divides its residual by 1 - h, where h is its own weight."""
-        squares = bin_sums([self.cells], values * values)
+        squares = bin_sums([self.cells], values, power=2)
         errors = np.maximum(squares - 2 * curves * sums + curves * curves * self.counts, 0.0)
         own = np.diagonal(self.smoothers, axis1=1, axis2=2)
         # An empty node predicts nothing, and a node with part of a site has only that to lose.
@@ -117,18 +127,22 @@ def cross_validate(
     y: Floats, z: Floats, x: Floats, kernel: Kernel, stabilise: bool, neighbours: Indices | None
 ) -> list[Curve]:
     """The criterion for each column of `x`, leaving out each site or its whole neighbourhood."""
-    columns, pilot = centred(np.vstack([z.T, x.T]).T), has_pilot(kernel, stabilise)
+    columns, pilot = centred(z, x), has_pilot(kernel, stabilise)
     linear = LinearFit(columns if pilot else columns[:, : z.shape[1]])
     terms = [_Term(column, kernel, stabilise) for column in columns[:, z.shape[1] :].T]
-    residuals, scale = y - y.mean(), float(np.var(y))
-    fitted: dict[int, Floats] = {}
+    residuals = y - y.mean()
+    scale = float(residuals @ residuals) / len(y)
+    tables: dict[int, Floats] = {}
     results: dict[int, Curve] = {}
-    for _ in range(_SWEEPS):
+    sweeps = [terms] * _SWEEPS
+    if len(y) > MANY_SITES:  # Stop once each term has been chosen with all the other curves out.
+        sweeps = [terms, terms[:-1] or terms]
+    for sweep in sweeps:
         before = [curve.best for curve in results.values()]
-        for k, term in enumerate(terms):
+        for k, term in enumerate(sweep):
             linear.remove(residuals)
             if k in results:
-                residuals += fitted[k]
+                term.cells.subtract(-tables[k], residuals)
                 if pilot:
                     term.trend.remove(residuals)
             sums = bin_sums([term.cells], residuals)
@@ -139,9 +153,9 @@ def cross_validate(
                 else term.leave_neighbourhood_out(residuals, neighbours)
             )
             scores = np.where(np.isnan(scores), np.inf, scores)
-            results[k] = Curve(term.candidates, scores, widest_best(scores, scale))
-            fitted[k] = term.cells.interpolate(np.nan_to_num(curves[results[k].best]))
-            residuals -= fitted[k]
+            results[k] = Curve(term.candidates, scores, widest_best(scores, scale), term.cells)
+            tables[k] = np.nan_to_num(curves[results[k].best])
+            term.cells.subtract(tables[k], residuals)
         if before == [curve.best for curve in results.values()]:
             break
     return list(results.values())

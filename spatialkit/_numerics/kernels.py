@@ -55,7 +55,10 @@ class Kernel:
 
 def _gaussian(u: Floats) -> Floats:
     # Weights below exp(-200) change nothing, and their products underflow, which is slow.
-    exponent = -0.5 * u * u
+    exponent = np.asarray(u * u)
+    exponent *= -0.5
+    if exponent.min(initial=0.0) > -200.0:
+        return np.exp(exponent, out=exponent)
     return np.exp(np.maximum(exponent, -200.0)) * (exponent > -200.0)
 
 

@@ -3,6 +3,7 @@
 Fields have the shape (quantities, rows, columns) and are zero at unused sites.
 """
 
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -19,8 +20,12 @@ def _moving_sums(fields: Floats, sizes: tuple[int, int]) -> Floats:
         if size > 1:
             padding = [(0, 0)] * 3
             padding[axis] = (size, size - 1)
-            totals = np.pad(fields, padding)
-            totals = np.moveaxis(np.cumsum(totals, axis=axis, out=totals), axis, 0)
+            totals = np.moveaxis(np.pad(fields, padding), axis, 0)
+            if axis == 1 and totals[0].size > 500:  # np.cumsum is slow across long rows.
+                for above, row in pairwise(totals):
+                    row += above
+            else:
+                np.cumsum(totals, axis=0, out=totals)
             fields = np.moveaxis(totals[size:] - totals[:-size], 0, axis)
     return fields
 
@@ -37,7 +42,7 @@ def lag_products(fields: Floats, lag: tuple[int, int]) -> Floats:
         return np.zeros((len(fields), len(fields)))
     here = fields[:, : rows - i, max(-j, 0) : columns - max(j, 0)]
     there = fields[:, i:, max(j, 0) : columns - max(-j, 0)]
-    return _products(here, there)
+    return np.asarray(np.einsum("auv,buv->ab", here, there, optimize=len(fields) > 1))
 
 
 def lag_window_sum(fields: Floats, lags: tuple[int, int], window: str) -> Floats:

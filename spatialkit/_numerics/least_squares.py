@@ -6,10 +6,13 @@ from spatialkit._numerics.binning import chunks
 from spatialkit._typing import Floats
 
 
-def centred(columns: Floats) -> Floats:
-    """Each column less its mean, stored column by column."""
-    result = np.subtract(columns, columns.mean(axis=0), order="F")
-    result -= result.mean(axis=0)  # A large offset leaves a rounding error in the first mean.
+def centred(*blocks: Floats) -> Floats:
+    """The blocks' columns, each less its mean, stored column by column."""
+    columns = [column for block in blocks for column in block.T]
+    result = np.empty((len(blocks[0]), len(columns)), order="F")
+    for column, out in zip(columns, result.T, strict=True):
+        np.subtract(column, column.mean(), out=out)
+        out -= out.mean()  # A large offset leaves a rounding error in the first mean.
     return result
 
 

@@ -109,7 +109,8 @@ def require_regular(values: Floats) -> None:
 
 def kernel_powers(points: Floats, x: Floats, bandwidth: float, kernel: Kernel) -> list[Floats]:
     """The matrices K, K u and K u², with a row for each point and a column for each x."""
-    u = (x - points[:, None]) / bandwidth
+    u = np.subtract(x, points[:, None], dtype=float)
+    u /= bandwidth
     weight = kernel.relative(u)
     first = weight * u
     return [weight, first, first * u]

@@ -23,7 +23,7 @@ from spatialkit._numerics.local_linear import (
 )
 from spatialkit._numerics.smoother import BLOCK, Smoother, Table
 from spatialkit._progress import track
-from spatialkit._typing import Floats, Mask
+from spatialkit._typing import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -52,8 +52,8 @@ def marginal_weights(
     own = kernel_powers(points, x[:, k], bandwidth[k], kernel)
     # Sites that agree in the other regressors share a local fit; those of no weight need none.
     counted = site_weights > 0
-    anchors, which = np.unique(x[counted][:, others], axis=0, return_inverse=True)
-    anchor_weights = np.bincount(which.ravel(), site_weights[counted])
+    anchors, which = _distinct(x[counted][:, others], bandwidth[others])
+    anchor_weights = np.bincount(which, site_weights[counted])
 
     weights = np.zeros((len(points), n))
     for part in chunks(len(anchors), min(max(BLOCK // n, 32), 256)):
@@ -65,15 +65,26 @@ def marginal_weights(
         for axis in others[1:]:
             shared *= kernel.relative(u[axis])
 
+        # Each regressor's factor serves twice: in the design, and in the average.
+        factors = {regressor: _other_factor(regressor, shared, u) for regressor in basis}
         moments = {
-            moment: own[moment.count(k)] @ _other_factor(moment, shared, u).T
+            moment: own[moment.count(k)] @ _other_factor(moment[1:], factors[moment[:1]], u).T
             for moment in design_moments(basis)
         }
         row = first_row_of_inverse(moments, basis, kernel, stabilise)
         for regressor, entry in zip(basis, row, strict=True):
-            averaged = (entry * anchor_weights[part]) @ _other_factor(regressor, shared, u)
-            weights += own[regressor.count(k)] * averaged
+            averaged = (entry * anchor_weights[part]) @ factors[regressor]
+            averaged *= own[regressor.count(k)]
+            weights += averaged
     return weights
+
+
+def _distinct(rows: Floats, bandwidth: Floats) -> tuple[Floats, Indices]:
+    """The distinct rows, sorted, and which each row is. Sums that differ by rounding are one."""
+    spans = np.ptp(rows, axis=0)
+    keys = np.round(rows / np.where(spans > 0, np.minimum(bandwidth, spans), 1.0) * 1e12)
+    _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return rows[first], which.ravel()
 
 
 def _other_factor(moment: Moment, kernel_product: Floats, u: dict[int, Floats]) -> Floats:
@@ -107,7 +118,10 @@ class ExactMarginal(Smoother):
         self.site_weights = site_weights or [np.full(n, 1 / n)] * p
         self.kept, self.n_sources = kept, n
         wanted = np.clip(x, limits[:, 0], limits[:, 1])
-        self.axes = [locate(np.unique(column), column) for column in wanted.T]
+        self.axes = [
+            locate(_distinct(column[:, None], width)[0].ravel(), column)
+            for column, width in zip(wanted.T, np.diag(bandwidths), strict=True)
+        ]
         self._mean_weights: dict[int, Floats] = {}
 
     def collect(self, columns: Floats) -> Floats:

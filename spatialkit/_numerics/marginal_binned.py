@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from spatialkit._numerics.binning import bin_sums, sharing_matrix
+from spatialkit._numerics.binning import Cells, bin_sums, sharing_matrix
 from spatialkit._numerics.grid import along, grid_axes, grid_moments
 from spatialkit._numerics.kernels import Kernel
 from spatialkit._numerics.local_linear import (
@@ -39,9 +39,10 @@ class BinnedMarginal(Smoother):
         site_weights: list[Floats] | None,
         kept: Mask | None,
         limits: Floats,
+        axes: list[Cells] | None = None,
     ) -> None:
         self.kernel, self.stabilise, self.kept = kernel, stabilise, kept
-        self.axes = grid_axes(x, bandwidths.min(axis=0) * kernel.width)
+        self.axes = axes or grid_axes(x, bandwidths.min(axis=0) * kernel.width)
         self.counts = bin_sums(self.axes)
         self.n_sources = self.counts.size
         self.averaging = [

@@ -116,12 +116,13 @@ def estimate(
     """Project Y and Z on the additive functions of X, and regress what is left (2.11)."""
     starred = sample.detrended.copy(order="F")
     offsets = sample.slopes * sample.x[sample.rows].mean(axis=0)[:, None]
-    for k, (axis, table) in enumerate(zip(smoother.axes, tables, strict=True)):
-        for s, column in enumerate(starred.T):
-            curve = axis.interpolate(table.values[:, s])
-            offsets[k, s] += curve[sample.rows].mean()
-            column -= curve
-    starred -= starred[sample.rows].mean(axis=0)
+    for s, column in enumerate(starred.T):
+        level = column[sample.rows].mean()
+        for k, (axis, table) in enumerate(zip(smoother.axes, tables, strict=True)):
+            axis.subtract(table.values[:, s], column)
+            before, level = level, column[sample.rows].mean()
+            offsets[k, s] += before - level
+        column -= level
 
     products = gram(starred[sample.rows])
     _require_identified(products[1:, 1:], sample.sizes[1:])
