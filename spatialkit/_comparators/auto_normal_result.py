@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from html import escape
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import xarray as xr
 from spatialkit._comparators.variables import on_lattice
 from spatialkit._lattice.lattice import Lattice
 from spatialkit._numerics.autocorrelation import DIRECTIONS, Offset
+from spatialkit._numerics.bands import pointwise_multiplier
 from spatialkit._options import probability
 from spatialkit._typing import Floats
 
@@ -137,7 +137,7 @@ class AutoNormalFit:
     def conf_int(self, confidence_level: float = 0.95) -> pd.DataFrame:
         """Normal intervals for the slopes, as the columns `lower` and `upper`."""
         level = probability("confidence_level", confidence_level)
-        margin = NormalDist().inv_cdf((1 + level) / 2) * self.std_errors()
+        margin = pointwise_multiplier(level) * self.std_errors()
         return pd.DataFrame({"lower": self.coef - margin, "upper": self.coef + margin})
 
     def refit(self, lattice: Lattice | None = None, **changed_options: Any) -> "AutoNormalFit":

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from spatialkit._lattice.recipes import neighbour_recipe
+from spatialkit._lattice.recipes import NeighbourRecipe, neighbour_recipe
 from spatialkit._numerics.covariance import on_lattice
 from spatialkit._numerics.least_squares import centred, gram
 from spatialkit._typing import Floats, Mask
@@ -46,6 +46,11 @@ class Design:
         widths = [len(self.levels[t]) - 1 if t in self.levels else 1 for t in self.linear]
         position = self.linear.index(name)
         return slice(sum(widths[:position]), sum(widths[: position + 1]))
+
+    def neighbour_terms(self) -> dict[str, NeighbourRecipe]:
+        """The terms that are sums of the response's own neighbours, with their recipes."""
+        found = {name: neighbour_recipe(self.lattice[name]) for name in self.linear + self.smooth}
+        return {name: r for name, r in found.items() if r and r.source == self.response}
 
     def field(self, values: Floats, name: str, kept: Mask | None = None) -> xr.DataArray:
         """One value for each site as a map in the response's units, NaN at unused sites."""

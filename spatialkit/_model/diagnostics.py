@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialkit._lattice.recipes import neighbour_recipe
 from spatialkit._model.summary import notes
 from spatialkit._numerics.autocorrelation import DIRECTIONS, lag_correlations
 from spatialkit._numerics.bands import pointwise_multiplier
@@ -132,8 +131,7 @@ def _stripes(fit: "Fit", field: Floats) -> Finding:
 
 def by_construction(fit: "Fit", correlogram: pd.DataFrame) -> pd.Series:
     """The lags at which sites are in each other's regressors, so residuals must be correlated."""
-    recipes = (neighbour_recipe(fit.lattice[name]) for name in fit.linear + fit.smooth)
-    used = {o for r in recipes if r and r.source == fit.response for o in r.offsets}
+    used = {o for recipe in fit._design.neighbour_terms().values() for o in recipe.offsets}
     mutual = {(i, j) for i, j in used if (-i, -j) in used}
     return pd.Series([_offset(*entry) in mutual for entry in correlogram.index], correlogram.index)
 
@@ -167,15 +165,13 @@ def _correlation(fit: "Fit", correlogram: pd.DataFrame) -> Finding:
 def _persistence(fit: "Fit") -> list[Finding]:
     """A stationary field's slopes on its neighbours add up to less than one."""
     total, sample = 0.0, fit._estimate.sample
-    for name in fit.linear + fit.smooth:
-        recipe = neighbour_recipe(fit.lattice[name])
-        if recipe and recipe.source == fit.response:
-            if name in fit.linear:
-                slope = fit.coef[name]
-            else:
-                x = sample.x[:, fit.smooth.index(name)]
-                slope = x @ fit._contribution(name) / (x @ x)
-            total += slope * len(recipe.offsets)
+    for name, recipe in fit._design.neighbour_terms().items():
+        if name in fit.linear:
+            slope = fit.coef[name]
+        else:
+            x = sample.x[:, fit.smooth.index(name)]
+            slope = x @ fit._contribution(name) / (x @ x)
+        total += slope * len(recipe.offsets)
     if total < _PERSISTENT + 2 / np.sqrt(fit.n_sites):  # About two standard errors.
         return []
     found = f"The slopes on all the neighbours add up to {total:.3f}."
@@ -208,7 +204,7 @@ def _shape(field: Floats) -> Finding:
 def correlations(fit: "Fit") -> pd.DataFrame:
     """The correlations between all the regressors."""
     design = fit._design
-    products = gram(centred(np.hstack([design.z, design.x])))
+    products = gram(centred(design.z, design.x))
     names = [*design.columns, *design.smooth]
     scale = np.sqrt(np.diag(products))
     return pd.DataFrame(products / np.outer(scale, scale), names, names)

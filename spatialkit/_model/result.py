@@ -147,6 +147,11 @@ class Fit:
         options = {"response": self.response, **options, **changes}
         return (self.lattice if lattice is None else lattice).fit(**options)
 
+    def _own_bandwidths(self) -> dict[str, float]:
+        """Each smooth term's bandwidth in its own direction: a p × p table's diagonal."""
+        own = np.diag(self._bandwidth) if self._bandwidth.ndim == 2 else self._bandwidth
+        return dict(zip(self.smooth, own.tolist(), strict=True))
+
     def _contribution(self, name: str) -> Floats:
         choose("term", name, self.linear + self.smooth)
         if name in self.smooth:

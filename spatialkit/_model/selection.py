@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialkit._lattice.recipes import neighbour_recipe, stencil
+from spatialkit._lattice.recipes import stencil
 from spatialkit._model.design import Design
 from spatialkit._model.engines import Trial, run
 from spatialkit._model.settings import Settings
@@ -79,8 +79,7 @@ def neighbourhoods(design: Design, kept: Mask | None) -> Indices:
     Those are the sites whose regressors hold its response and the sites in its own regressors;
     or its eight nearest, if no regressor is a neighbour of the response.
     """
-    found = (neighbour_recipe(design.lattice[name]) for name in design.linear + design.smooth)
-    recipes = [recipe for recipe in found if recipe and recipe.source == design.response]
+    recipes = design.neighbour_terms().values()
     offsets = [offset for recipe in recipes for offset in recipe.offsets] or stencil("queen")
     both_ways = {(s * i, s * j) for i, j in offsets for s in (1, -1)}
     margin = max(abs(step) for offset in both_ways for step in offset)

@@ -144,7 +144,7 @@ def _coefficients(fit: "Fit", level: float) -> pd.DataFrame:
 def _components(fit: "Fit") -> pd.DataFrame:
     estimate, p = fit._estimate, len(fit.smooth)
     columns = {
-        "bandwidth": np.diag(np.broadcast_to(fit._bandwidth, (p, p))),
+        "bandwidth": list(fit._own_bandwidths().values()),
         "parameters": [table.n_parameters for table in estimate.tables],
         "variance": [
             np.var(estimate.component_at_sites(k)[estimate.sample.rows], ddof=1) for k in range(p)

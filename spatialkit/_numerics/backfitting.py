@@ -147,10 +147,10 @@ class Backfit(Smoother):
         )
         return sum(parts, np.zeros((left.shape[1], right.shape[1])))
 
-    def _iterate(self, right: list[Floats]) -> tuple[list[Floats], bool, int]:
+    def _iterate(self, right: list[Floats]) -> tuple[list[Floats], bool]:
         """Solve for each component in turn, holding the others, until none moves."""
         theta = [np.zeros_like(side) for side in right]
-        for iteration in range(1, self.max_iterations + 1):
+        for _ in range(self.max_iterations):
             change = size = np.zeros(right[0].shape[1])
             for k, term in enumerate(self.terms):
                 others = (self.coupling[k, j] @ theta[j] for j in range(len(theta)) if j != k)
@@ -160,8 +160,8 @@ class Backfit(Smoother):
                 size = np.maximum(size, np.abs(update[levels]).max(axis=0))
                 theta[k] = update
             if len(theta) == 1 or np.all(change <= self.tolerance * size):
-                return theta, True, iteration
-        return theta, False, self.max_iterations
+                return theta, True
+        return theta, False
 
     def collect(self, columns: Floats) -> Floats:
         return np.vstack(
@@ -176,7 +176,7 @@ class Backfit(Smoother):
     def tabulate(self, collected: Floats) -> list[Table]:
         sums = np.split(collected, self.starts[:-1])
         right = [term.spread.T @ part for term, part in zip(self.terms, sums, strict=True)]
-        theta, self.converged, self.n_iterations = self._iterate(right)
+        theta, self.converged = self._iterate(right)
         return [
             Table(solution[: len(term.fallback)], term.fallback, term.trace)
             for term, solution in zip(self.terms, theta, strict=True)
@@ -186,6 +186,6 @@ class Backfit(Smoother):
         # The equations are symmetric, so the weights solve them too, with `mix` on the right.
         right = [np.zeros((term.spread.shape[1], len(mix))) for term in self.terms]
         right[k][: mix.shape[1]] = mix.T
-        theta, _, _ = self._iterate(right)
+        theta, _ = self._iterate(right)
         parts = [term.spread @ solution for term, solution in zip(self.terms, theta, strict=True)]
         return np.vstack(parts).T

@@ -65,7 +65,7 @@ class _Term:
     """One regressor, with a smoother for each candidate bandwidth."""
 
     def __init__(self, x: Floats, kernel: Kernel, stabilise: bool) -> None:
-        self.x, self.kernel, self.stabilise = x, kernel, stabilise
+        self.kernel, self.stabilise = kernel, stabilise
         self.trend = LinearFit(x[:, None])
         ordered = np.sort(x)
         spread = robust_spread(ordered)

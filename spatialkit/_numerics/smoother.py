@@ -66,7 +66,6 @@ class Smoother(ABC):
     n_sources: int
     centres_itself = False
     converged = True
-    n_iterations = 0
 
     @abstractmethod
     def collect(self, columns: Floats) -> Floats:

@@ -214,7 +214,7 @@ def _hypothesis(fit: "Fit", sample: Sample, terms: list[str], widths: Floats) ->
     regressors = [sample.index(term) for term in terms]
     tested = regressors[:1]
     table = np.column_stack(
-        [widths, *(np.full(len(widths), _fitted_bandwidth(fit, term)) for term in terms[1:])]
+        [widths, *(np.full(len(widths), fit._own_bandwidths()[term]) for term in terms[1:])]
     )
     values = [sample.columns[index].values for index in regressors]
     kernel = get_kernel(fit.kernel)
@@ -233,9 +233,3 @@ def _hypothesis(fit: "Fit", sample: Sample, terms: list[str], widths: Floats) ->
         axes,
         [axis.moments(x) for axis, x in zip(axes, values, strict=True)],
     )
-
-
-def _fitted_bandwidth(fit: "Fit", term: str) -> float:
-    position = fit.smooth.index(term)
-    table = np.asarray(fit.bandwidth, dtype=float)
-    return float(table[position] if table.ndim == 1 else table[position, position])

@@ -53,9 +53,7 @@ def one_term(fit: Fit, name: str | None) -> str:
 
 def widths_of(fit: Fit) -> dict[str, Width]:
     """Each term's bandwidth in its own direction, or `STRAIGHT`."""
-    table = np.asarray(fit.bandwidth, dtype=float)
-    own = np.diag(table) if table.ndim == 2 else table
-    return dict.fromkeys(fit.linear, STRAIGHT) | dict(zip(fit.smooth, own.tolist(), strict=True))
+    return dict.fromkeys(fit.linear, STRAIGHT) | fit._own_bandwidths()
 
 
 def refit(
