@@ -109,13 +109,16 @@ class Columns:
         variance, lean = (np.average((values - mean) ** k, weights=counts) for k in (2, 3))
         return bool((values[0] == 0 and lean > 0) or (mean < 100 and 0.7 < variance / mean < 1.5))
 
+    @cached_property
+    def _whole(self) -> list[str]:
+        return [name for name in self.counts if self.is_whole(name) and not self.is_code(name)]
+
     def totals(self, name: str) -> list[str]:
         """The variables that a count could be out of: whole numbers that it never exceeds."""
-        whole = [other for other in self.counts if self.is_whole(other) and not self.is_code(other)]
         return [
             other
-            for other in whole
-            if name in whole and other != name and not _is_called(_PLACE, other)
+            for other in self._whole
+            if name in self._whole and other != name and not _is_called(_PLACE, other)
             if not (self._lattice[name] > self._lattice[other]).any()
         ]
 

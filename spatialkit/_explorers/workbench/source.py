@@ -108,8 +108,8 @@ class Source:
 
     def is_presence(self, response: str) -> bool:
         """Whether the response has two labels, or is true and false, or 0 and 1."""
-        values = set(self.columns.counts[response].index)
-        return not self.columns.is_number(response) or values == {0, 1}
+        values = self.columns.counts[response].index
+        return not self.columns.is_number(response) or (len(values) == 2 and set(values) == {0, 1})
 
     def has_absences(self, response: str) -> bool:
         """Whether the response is an amount that is sometimes zero, and so implies a presence."""

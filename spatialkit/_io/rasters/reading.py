@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._io.layers import by_layer
 from spatialkit._io.options import Options, damaged, require
+from spatialkit._lattice.grids.classes import band_classes
 from spatialkit._lattice.grids.rasters import data_bands, raster_dataset, tiff_pages
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.limits import check_size
@@ -107,9 +108,9 @@ def _read_bands(raster: Any, options: Options) -> LatticeData:
 
     def read(bands: list[int], rest: Options) -> LatticeData:
         name = rest.name or ("y" if options.stack else None)
-        return LatticeData(raster_dataset(raster, name, bands), missing=rest.missing)
+        return LatticeData(raster_dataset(raster, name, bands, classes), missing=rest.missing)
 
-    bands = data_bands(raster)
+    bands, classes = data_bands(raster), band_classes(raster)
     if not options.select and not options.stack:
         return read(bands, options)
     numbered: dict[Any, list[int]] = {str(band): [band] for band in bands}

@@ -36,10 +36,10 @@ def read_workbook(stream: IO[bytes], options: Options) -> LatticeData:
         chosen = _chosen(sheets, options)
         if isinstance(options.sheet, list | tuple):
             return _from(chosen, maps.joined({x.title: _cells(x, options) for x in chosen}, inner))
-        plans = _plans(sheets, options) if options.sheet is None else {}
-        tables = [sheet for sheet in chosen if sheet.title not in plans]
+        wordy = _plans(sheets, options) if options.sheet is None else {}
+        tables = [sheet for sheet in chosen if sheet.title not in wordy]
         fields: dict[str, LatticeData] = {}
-        if plans and tables:
+        if wordy and tables:
             try:
                 fields[tables[0].title] = read_table(_cells(tables[0], options), inner)
             except ValueError as error:
@@ -49,7 +49,7 @@ def read_workbook(stream: IO[bytes], options: Options) -> LatticeData:
                     other = [Remedy("choose another with sheet=", sheet=titles)] * (len(titles) > 1)
                     raise ValueError(Message(found.found, *found.remedies, *other)) from None
         first = next(iter(fields.values()), None)
-        plans = {title: x for title, x in plans.items() if first and maps.fits(title, x, first)}
+        plans = {title: x for title, x in wordy.items() if first and maps.fits(title, x, first)}
         tables = [sheet for sheet in chosen if sheet.title not in plans]
         if len(tables) > 1 and "sheet" not in options.stacks:
             raise ValueError(_ask_for_sheet([sheet.title for sheet in tables], list(plans)))
@@ -59,7 +59,9 @@ def read_workbook(stream: IO[bytes], options: Options) -> LatticeData:
 
         def read(at: dict[str, int]) -> LatticeData:
             sheet = tables[at.get("sheet", 0)]
-            field = fields.get(sheet.title) or read_table(_cells(sheet, options), inner)
+            field = fields.get(sheet.title) or read_table(
+                wordy.get(sheet.title) or _cells(sheet, options), inner
+            )
             return maps.with_labels(field, plans, options)
 
         layers = {"sheet": [x.title for x in tables]} if "sheet" in options.stacks else {}

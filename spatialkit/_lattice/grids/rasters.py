@@ -41,8 +41,13 @@ def tiff_pages(raster: Any) -> list[str]:
     return pages if len(pages) > 1 else []
 
 
-def raster_dataset(raster: Any, name: str | None, bands: Sequence[int] | None = None) -> xr.Dataset:
-    """Read each band as a variable."""
+def raster_dataset(
+    raster: Any,
+    name: str | None,
+    bands: Sequence[int] | None = None,
+    classes: dict[int, dict[int, str]] | None = None,
+) -> xr.Dataset:
+    """Read each band as a variable. To read one band at a time, find `band_classes` just once."""
     if bands is None and (pages := tiff_pages(raster)):
         raise ValueError(
             f"the TIFF has {len(pages)} pages; use read_lattice, with select={{'page': 1}} or "
@@ -72,7 +77,7 @@ def raster_dataset(raster: Any, name: str | None, bands: Sequence[int] | None = 
         )
     frame = projection.crs_grid(raster.shape, transform, raster.crs)
     dims = tuple(dim for dim in frame.coords if dim != projection.PROJECTION)
-    pairs, classes = zip(names, bands, strict=True), band_classes(raster)
+    pairs, classes = zip(names, bands, strict=True), classes or band_classes(raster)
     return frame.assign({name: _band(raster, band, dims, classes[band]) for name, band in pairs})
 
 

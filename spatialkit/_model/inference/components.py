@@ -221,7 +221,7 @@ def _errors(
             correlation,
         )
     covariance = joint_covariance(state)
-    band, (variance, df) = covariance.variances(rows)[0], covariance.variances(plain)
+    band, (variance, df) = covariance.diagonal(rows), covariance.variances(plain)
     variance *= inflation[:, 0]
     return _Errors(
         variance, bias, band * inflation[:, int(corrected)], df, _along(rows, covariance.matrix)

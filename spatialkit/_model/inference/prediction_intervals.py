@@ -46,7 +46,8 @@ def predict_interval(
         for own in (term_rows(state, term, data) for term in state.design.terms):
             rows += np.array([own.plain, own.corrected]) * np.sqrt(own.inflation).T[..., None]
             bias += own.bias
-        (plain, _), (band, df) = map(joint_covariance(state).variances, rows)
+        covariance = joint_covariance(state)
+        plain, (band, df) = covariance.diagonal(rows[0]), covariance.variances(rows[1])
         effects = _effects_variance(state)
         table = interval_table(predictor - bias, band + effects, df, level, None)
         table = table.assign(estimate=predictor, std_error=np.sqrt(plain + effects))

@@ -126,10 +126,9 @@ class Factor(LinearTerm):
     def learn(self, data: Data, coding: Coding) -> Self:
         (variable,), values = self.variables, data[self.variables[0]]
         boundary = coding.boundary.get(variable, {})
-        found = sorted(
-            {*labels_of(values), *boundary}, key=str if values.dtype.kind in "bO" else float
-        )
-        labels = tuple(level for level in coding.order.get(variable) or found if level in {*found})
+        present = {*labels_of(values), *boundary}
+        found = sorted(present, key=str if values.dtype.kind in "bO" else float)
+        labels = tuple(level for level in coding.order.get(variable) or found if level in present)
         reference = next(level for level in found if level not in boundary)
         if variable in coding.reference:
             known = replace(self, labels=labels)

@@ -47,6 +47,10 @@ class Covariance:
         matrix = rows @ self.matrix @ rows.T
         return type(self)((matrix + matrix.T) / 2, rows @ self.errors @ rows.T, self.scale_df)
 
+    def diagonal(self, rows: Floats) -> Floats:
+        """The variance of each row's combination, without the cost of its degrees of freedom."""
+        return np.asarray(np.sum(rows @ self.matrix * rows, axis=1))
+
     def variances(self, take: Floats | Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
         """The variance of each row's combination, and its degrees of freedom.
 
