@@ -40,7 +40,7 @@ def semivariances(
     totals, pairs = np.zeros(len(offsets)), np.zeros(len(offsets), np.intp)
     for field in _fields(values, boxes):
         for k, offset in enumerate(offsets):
-            here, there = _pair_windows(field.shape, offset)
+            here, there = pair_windows(field.shape, offset)
             gaps = field[here] - field[there]
             gaps = gaps[~np.isnan(gaps)]
             totals[k] += np.count_nonzero(gaps) if labels else gaps @ gaps / 2
@@ -81,7 +81,7 @@ def _fields(values: Floats, boxes: Boxes | None) -> list[Floats]:
 def _lag_totals(values: Floats, offsets: Sequence[Offset]) -> tuple[np.ndarray, ...]:
     """One field's products and pairs at each offset, its sum of squares and its sites."""
     present, deviations = np.isfinite(values), _deviations(values)
-    windows = [_pair_windows(values.shape, offset) for offset in offsets]
+    windows = [pair_windows(values.shape, offset) for offset in offsets]
     products = np.stack([_total(deviations[a] * deviations[b]) for a, b in windows], axis=-1)
     pairs = np.stack([_total(present[a] & present[b]) for a, b in windows], axis=-1)
     return products, pairs, _total(deviations**2), _total(present)
@@ -99,7 +99,7 @@ def _field_moments(values: Floats, offsets: Sequence[Offset]) -> tuple[float, fl
     links = np.zeros(values.shape)
     total_weight = mutual_weight = 0.0
     for south, east in offsets:
-        here, there = _pair_windows(values.shape, (south, east))
+        here, there = pair_windows(values.shape, (south, east))
         linked = present[here] & present[there]
         links[here] += linked
         links[there] += linked
@@ -128,7 +128,7 @@ def _deviations(values: Floats) -> Floats:
     return np.where(present, values - mean[..., None, None], 0.0)
 
 
-def _pair_windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple, tuple]:
+def pair_windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple, tuple]:
     """Index the sites that have a neighbour at `offset`, and index those neighbours."""
 
     def window(sign: int) -> tuple:

@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from spatialkit._base.typing import Floats, Indices, Mask
-from spatialkit._numerics.dependence.autocorrelation import Offset
+from spatialkit._numerics.dependence.autocorrelation import Offset, pair_windows
 
 Box: TypeAlias = tuple[slice, slice]
 
@@ -74,14 +74,8 @@ class Places:
 
 def pairs_at(maps: Floats, offset: Offset) -> tuple[Floats, Floats]:
     """Views of the sites that have another at `offset`, and of those others."""
-    here, there = (
-        tuple(
-            slice(max(-sign * step, 0), max(side - max(sign * step, 0), 0))
-            for step, side in zip(offset, maps.shape[-2:], strict=True)
-        )
-        for sign in (1, -1)
-    )
-    return maps[..., here[0], here[1]], maps[..., there[0], there[1]]
+    here, there = pair_windows(maps.shape, offset)
+    return maps[here], maps[there]
 
 
 def lag_sum(maps: np.ndarray, offset: Offset) -> float:

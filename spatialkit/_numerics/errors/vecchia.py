@@ -5,8 +5,8 @@ that whitens the field. On a lattice a site's coefficients depend only on which 
 are present. One small solve serves each such pattern, and the cost is linear in the sites.
 """
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,8 +16,6 @@ from spatialkit._numerics.errors.places import Places
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-Kernel: TypeAlias = Callable[[Floats, Floats], Floats]
 
 #: The twelve nearest earlier sites.
 NEAR: tuple[Offset, ...] = (

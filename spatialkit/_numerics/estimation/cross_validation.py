@@ -77,18 +77,15 @@ class _Term:
     """One regressor, and the error of predicting its partial residuals at each bandwidth."""
 
     def __init__(self, sample: Sample, k: int, kernel: Kernel, ridge: float) -> None:
-        self.kernel, self.ridge, self.weights = kernel, ridge, sample.weights
+        self.kernel, self.ridge = kernel, ridge
         self.cells, self.counts = sample.splines[k].cells, sample.basis.counts[k]
         lines = LocalLines(sample.splines[k], self.counts, kernel, ridge)
         self.candidates, self.smoothers = lines.candidates, lines.weights
         self.own = np.diagonal(self.smoothers, axis1=1, axis2=2)
 
-    def weighted(self, values: Floats) -> Floats:
-        return values if self.weights is None else values * self.weights
-
     def leave_site_out(self, values: Floats, curves: Floats, sums: Floats) -> Floats:
         """Leaving a site out divides its residual by 1 - h, where h is its own weight."""
-        squares = bin_sums([self.cells], self.weighted(values * values))
+        squares = bin_sums([self.cells], values * values)
         errors = np.maximum(squares - 2 * curves * sums + curves * curves * self.counts, 0.0)
         # An empty node predicts nothing, and a node with part of a site has only that to lose.
         occupied = self.counts > 0
@@ -104,12 +101,11 @@ class _Term:
         """
         nodes = self.cells.nodes
         node = self.cells.index + (self.cells.fraction > 0.5)
-        counts = np.bincount(node, self.weights, minlength=len(nodes)).astype(float)
-        sums = np.bincount(node, self.weighted(values), minlength=len(nodes))
+        counts = np.bincount(node, minlength=len(nodes)).astype(float)
+        sums = np.bincount(node, values, minlength=len(nodes))
         # Absent neighbours point at an extra entry that holds zero.
         pairs = np.where(neighbours < 0, len(nodes) ** 2, node * len(nodes) + node[neighbours])
         left_out = values[neighbours]
-        lost = 1.0 if self.weights is None else self.weights[neighbours]
         basis = regressors(1, self.kernel)
         scores = []
         candidates = track(self.candidates, total=len(self.candidates), description="Bandwidths")
@@ -118,7 +114,7 @@ class _Term:
             powers = kernel_powers(nodes, nodes, bandwidth, self.kernel)
             for moment in design_moments(basis):
                 matrix = powers[len(moment)]
-                terms = np.append(matrix, 0.0)[pairs] * lost
+                terms = np.append(matrix, 0.0)[pairs]
                 whole = (matrix @ counts)[node]
                 rest = whole - terms.sum(axis=0)
                 design[moment] = np.where(np.abs(rest) > 1e-12 * np.abs(whole), rest, 0.0)
@@ -126,18 +122,18 @@ class _Term:
                     response.append((matrix @ sums)[node] - np.einsum("ji,ji->i", terms, left_out))
             row = first_row_of_inverse(design, basis, self.kernel, self.ridge)
             predicted = sum(entry * total for entry, total in zip(row, response, strict=True))
-            scores.append(np.mean(self.weighted((values - predicted) ** 2)))
+            scores.append(np.mean((values - predicted) ** 2))
         return np.array(scores)
 
 
 class _Lines:
-    """Weighted least squares on some columns, beside a constant or the sample's effects."""
+    """Least squares on some columns, beside a constant or the sample's effects."""
 
     def __init__(self, sample: Sample, columns: Floats) -> None:
         self.sample, self.columns = sample, centred(columns)
         for column in self.columns.T:
             self._centre(column)
-        self.inverse = inverse(gram(self.columns, sample.weights))
+        self.inverse = inverse(gram(self.columns))
 
     def _centre(self, values: Floats) -> None:
         effects = self.sample.effects
@@ -146,7 +142,7 @@ class _Lines:
     def remove(self, values: Floats) -> None:
         """Replace the values by their residuals, in place."""
         self._centre(values)
-        slopes = self.inverse @ (self.columns.T @ self.sample.weighted(values[:, None]))
+        slopes = self.inverse @ (self.columns.T @ values[:, None])
         values -= np.dot(self.columns, slopes[:, 0])
 
 
@@ -155,7 +151,7 @@ def cross_validate(
 ) -> list[Curve]:
     """The criterion for each smooth term, leaving out each site or its whole neighbourhood.
 
-    No bandwidth is chosen beyond its entry of `limits`.
+    The sample must be unweighted. No bandwidth is chosen beyond its entry of `limits`.
     """
     straight = bool(ridge) or kernel.order == 2  # Whether the fit has a linear pilot.
     linear = _Lines(sample, np.hstack([sample.z, sample.x]) if straight else sample.z)
@@ -172,7 +168,7 @@ def cross_validate(
             linear.remove(residuals)
             if k in results:
                 term.cells.subtract(-tables[k], residuals)
-            sums = bin_sums([term.cells], term.weighted(residuals))
+            sums = bin_sums([term.cells], residuals)
             curves = term.smoothers @ sums
             scores = (
                 term.leave_site_out(residuals, curves, sums)

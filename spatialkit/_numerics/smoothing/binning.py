@@ -4,6 +4,7 @@ Each site is shared between the two nodes around it, in proportion to how near t
 sums over sites then become sums over nodes, whose cost does not depend on the number of sites.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from math import prod
@@ -27,23 +28,32 @@ def chunks(length: int, size: int = _CHUNK) -> Iterator[slice]:
 
 
 @dataclass(frozen=True)
-class Cells:
+class _Binned(ABC):
+    """Sites that are shared among nodes."""
+
+    _shares: dict[bool, Floats] = field(default_factory=dict, kw_only=True)
+
+    @abstractmethod
+    def sums(self, values: Floats | None = None) -> Floats:
+        """The sites' values (1 by default), shared among the nodes and added up."""
+
+    def shares(self, kept: Mask | None) -> Floats:
+        """The share of the kept sites at each node. A fit has one `kept`, so this is remembered."""
+        if (key := kept is None) not in self._shares:
+            counts = self.sums(None if kept is None else kept.astype(float))
+            self._shares[key] = counts / counts.sum()
+        return self._shares[key]
+
+
+@dataclass(frozen=True)
+class Cells(_Binned):
     """Where sites lie among nodes: `fraction` of the way from node `index` to the next."""
 
     nodes: Floats
     index: Indices
     fraction: Floats
-    _shares: dict[bool, Floats] = field(default_factory=dict)
-
-    def shares(self, kept: Mask | None) -> Floats:
-        """The share of the kept sites at each node. A fit has one `kept`, so this is remembered."""
-        if (key := kept is None) not in self._shares:
-            counts = bin_sums([self], None if kept is None else kept.astype(float))
-            self._shares[key] = counts / counts.sum()
-        return self._shares[key]
 
     def sums(self, values: Floats | None = None) -> Floats:
-        """The sites' values (1 by default), shared among the nodes and added up."""
         return bin_sums([self], values)
 
     def sharing(self, part: slice = slice(None)) -> "csr_array":
@@ -102,17 +112,13 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Squares:
+class Squares(_Binned):
     """Where sites lie in a grid of two axes. It serves as `Cells` does, with the nodes in a row."""
 
     axes: tuple[Cells, Cells]
 
     def sums(self, values: Floats | None = None) -> Floats:
         return bin_sums(self.axes, values).ravel()
-
-    def shares(self, kept: Mask | None) -> Floats:
-        counts = self.sums(None if kept is None else kept.astype(float))
-        return np.asarray(counts / counts.sum())
 
     def sharing(self, part: slice = slice(None)) -> "csr_array":
         return sharing_matrix(self.axes, part)
