@@ -1,13 +1,10 @@
 """mgcv's fits of many data sets, in one run of R."""
 
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
+from rscript import run_r
 
 from spatialkit._base.typing import Floats
 
@@ -52,20 +49,9 @@ def fit_all(
     family: str, n_linear: int, problems: Sequence[tuple[Floats, Floats]]
 ) -> tuple[list[Prediction], str]:
     """A prediction for each pair (data, points), and mgcv's version. Rows are the variables."""
-    if shutil.which("Rscript") is None:
-        raise SystemExit("this study needs R and its package mgcv (on Debian, r-cran-mgcv)")
     p = len(problems[0][0]) - 1 - n_linear
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with (folder / "input").open("wb") as file:
-            for table in (table for pair in problems for table in pair):
-                np.r_[float(table.size), table.ravel()].tofile(file)
-        (folder / "fit.R").write_text(_PROGRAM)
-        command = ["Rscript", "fit.R", family, *map(str, (n_linear, p, len(problems)))]
-        run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        if run.returncode:
-            raise SystemExit(f"mgcv is absent, or failed:\n{run.stderr}")
-        numbers = np.fromfile(folder / "output")
+    arguments = [family, *map(str, (n_linear, p, len(problems)))]
+    numbers, version = run_r(_PROGRAM, arguments, (table for pair in problems for table in pair))
     ends = np.cumsum([(1 + p) * points.shape[1] for _, points in problems])
     rows = [part.reshape(1 + p, -1) for part in np.split(numbers, ends[:-1])]
-    return [Prediction(r[0], r[1:]) for r in rows], run.stdout
+    return [Prediction(r[0], r[1:]) for r in rows], version

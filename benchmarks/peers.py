@@ -1,14 +1,11 @@
 """mgcv's fit of any formula to many tables, in one run of R."""
 
-import shutil
-import subprocess
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from rscript import run_r
 
 from spatialkit._base.typing import Floats
 
@@ -49,19 +46,8 @@ class Peer:
 
 def mgcv(formula: str, problems: Sequence[tuple[pd.DataFrame, pd.DataFrame]]) -> Peer:
     """Fit `bam` to each table and predict at its partner. A column called zone is a factor."""
-    if shutil.which("Rscript") is None:
-        raise SystemExit("this study needs R and its package mgcv (on Debian, r-cran-mgcv)")
     names = list(problems[0][0].columns)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        with (folder / "input").open("wb") as file:
-            for table in (table[names].to_numpy(float) for pair in problems for table in pair):
-                np.r_[float(table.size), table.T.ravel()].tofile(file)
-        (folder / "fit.R").write_text(_PROGRAM)
-        command = ["Rscript", "fit.R", formula, ",".join(names), str(len(problems))]
-        run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        if run.returncode:
-            raise SystemExit(f"mgcv is absent, or failed:\n{run.stderr}")
-        numbers = np.fromfile(folder / "output")
+    tables = (table[names].to_numpy(float).T for pair in problems for table in pair)
+    numbers, version = run_r(_PROGRAM, [formula, ",".join(names), str(len(problems))], tables)
     rows = np.split(numbers, np.cumsum([1 + len(at) for _, at in problems])[:-1])
-    return Peer(run.stdout, [row[0] for row in rows], [row[1:] for row in rows])
+    return Peer(version, [row[0] for row in rows], [row[1:] for row in rows])
