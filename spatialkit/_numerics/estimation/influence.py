@@ -96,6 +96,22 @@ class Influence:
     def _slight_penalty(self) -> Floats:
         return penalty(self.basis, narrowest(self.basis.n_sites) * self.basis.spreads)
 
+    @cached_property
+    def _rough(self) -> Floats:
+        """What turns B'Pv into the coefficients of the rougher splines.
+
+        Correlated errors leave little information on a regressor that changes slowly, and a penalty
+        would then flatten even a wide bend. So the splines are fitted under P with almost no
+        penalty, and that fit is smoothed as it would be among independent errors.
+        """
+        basis, slight = self.basis, self._slight_penalty
+        widths = np.minimum(_ROUGHER * self.pilot.widths, _WIDEST * basis.spreads)
+        smooth = inverse(basis.gram + penalty(basis, widths))
+        if self.sample.precision.is_diagonal:
+            return smooth
+        fitted = partial_inverse(self.sample.gram + slight, self.sample.free)
+        return smooth @ (basis.gram + slight) @ fitted
+
     def _rows(self, of_basis: Floats, of_z: Floats) -> Floats:
         """The rows of estimates that are made from Y - Z'β, given what they make of Z."""
         return np.hstack([np.zeros((len(of_basis), 1)), -of_z @ self.fit.bread, of_basis])
@@ -155,9 +171,7 @@ class Influence:
         plain = self._rows(rows, of_z + shapes @ pilot.solve @ sample.sums[:, 1:])
 
         # The bias is what the estimator makes of the rougher splines, less those splines.
-        widths = np.minimum(_ROUGHER * pilot.widths, _WIDEST * basis.spreads)
-        rough = partial_inverse(sample.gram + penalty(basis, widths), sample.free)
-        bias = (rows @ sample.gram + missed - shapes) @ rough
+        bias = (rows @ sample.gram + missed - shapes) @ self._rough
         corrected = plain - self.of_splines(bias)
 
         def inflation(rows: Floats) -> Floats:
