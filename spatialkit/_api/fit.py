@@ -210,6 +210,6 @@ class Fit(FitInference, FitErrors, FitReporting, FitHypotheses[LatticeT], FitSim
         >>> fit = wheat.fit("grain", "grain_ns", "grain_ew", bandwidth=0.4)
         >>> explorer = fit.explore()  # As the last line of a cell, it is shown.
         """
-        from spatialkit._explorers.lessons.model import model
+        from spatialkit._explorers.model import explore_fit
 
-        return model(self)
+        return explore_fit(self)

@@ -336,6 +336,6 @@ class Lattice(LatticeAnalyses, LatticeFiles):
         >>> import spatialkit as sk
         >>> explorer = sk.datasets.mercer_hall().explore("grain")
         """
-        from spatialkit._explorers.lessons.neighbours import neighbours
+        from spatialkit._explorers.neighbours import explore_lattice
 
-        return neighbours(self, name)
+        return explore_lattice(self, name)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.rates import allowed_region, boundaries, verdict
+from spatialkit.explore._rates import allowed_region, boundaries, verdict
 
 
 def test_the_papers_example_spans_its_range_of_eta():

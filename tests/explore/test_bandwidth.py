@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.bandwidth import leave_one_out_error
+from spatialkit.explore._bandwidth import leave_one_out_error
 
 
 def test_the_error_is_that_of_refitting_without_each_site():

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.coverage import Intervals, intervals
-from spatialkit._explorers.lessons.replicates import MODELS, batches, sites_and_bandwidth
+from spatialkit.explore._coverage import Intervals, intervals
+from spatialkit.explore._replicates import MODELS, batches, sites_and_bandwidth
 
 
 def test_its_variances_are_those_of_a_fit_with_the_same_window(monkeypatch):
-    monkeypatch.setattr("spatialkit._explorers.lessons.replicates._RIDGE", 0.0)
+    monkeypatch.setattr("spatialkit.explore._replicates._RIDGE", 0.0)
     model, shape = "patchy noise", (14, 18)
     study = intervals(batches(model, shape, 3, 7, lambda fraction: None))
     y, z, x = MODELS[model].draw(shape, 3, np.random.default_rng(7))[:, 2]

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.dependence import field_and_correlations
+from spatialkit.explore._dependence import field_and_correlations
 
 
 def test_dependence_in_one_direction_is_a_first_order_autoregression():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.line_up import Bend, bend_of, share_a_bend
+from spatialkit.explore._line_up import Bend, bend_of, share_a_bend
 
 
 def curved(strength):

@@ -3,7 +3,7 @@ import pytest
 from statsmodels.nonparametric.kernel_regression import KernelReg
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.scatter import (
+from spatialkit.explore._scatter import (
     local_average_curve,
     local_linear_curve,
     scatter_of,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.neighbours import neighbour_sites
+from spatialkit._explorers.neighbours import neighbour_sites
 
 
 @pytest.mark.parametrize(

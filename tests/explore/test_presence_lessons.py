@@ -6,14 +6,14 @@ from scipy.special import expit
 
 import spatialkit as sk
 from spatialkit._explorers.framework.controls import stops
-from spatialkit._explorers.lessons.autologistic import constant_term, shares_by_neighbours
-from spatialkit._explorers.lessons.link_scale import parts_of_log_odds
-from spatialkit._explorers.lessons.local_scoring import passes, pooled
+from spatialkit.explore._autologistic import constant_term, shares_by_neighbours
+from spatialkit.explore._link_scale import parts_of_log_odds
+from spatialkit.explore._local_scoring import passes, pooled
 
 
 @pytest.fixture(scope="module")
 def savanna():
-    return sk.explore._savanna()
+    return sk.explore._defaults.savanna()
 
 
 @pytest.fixture(scope="module")

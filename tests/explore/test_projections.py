@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.projections import attempts, draw_fields, target
+from spatialkit.explore._projections import attempts, draw_fields, target
 
 
 @pytest.mark.parametrize("correlation", [0.5, -0.3])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.regions import cut, regional_curve
+from spatialkit.explore._regions import cut, regional_curve
 
 
 def sloping(east):

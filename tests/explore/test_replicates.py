@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.replicates import MODELS, quick_fit, sites_and_bandwidth
+from spatialkit.explore._replicates import MODELS, quick_fit, sites_and_bandwidth
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_quick_fit_is_the_exact_fit(model, monkeypatch):
-    monkeypatch.setattr("spatialkit._explorers.lessons.replicates._RIDGE", 0.0)
+    monkeypatch.setattr("spatialkit.explore._replicates._RIDGE", 0.0)
     y, z, x = MODELS[model].draw((20, 25), 2, np.random.default_rng(0))[:, 1]
     n_sites, bandwidth = sites_and_bandwidth(model, (20, 25))
     point = MODELS[model].x_spread

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._explorers.lessons.replicates import batches
-from spatialkit._explorers.lessons.sampling import limit
+from spatialkit.explore._replicates import batches
+from spatialkit.explore._sampling import limit
 
 
 def test_the_curves_errors_follow_their_limit_when_the_noise_is_independent():

@@ -11,8 +11,8 @@ import pytest
 from explore.bench import assert_reproduced, csv, shown_text, upload
 
 import spatialkit as sk
-from spatialkit._explorers.workbench.analysis import Analysis
-from spatialkit._explorers.workbench.files import FilePanel, Toolkit
+from spatialkit.explore._workbench.analysis import Analysis
+from spatialkit.explore._workbench.files import FilePanel
 
 pytestmark = pytest.mark.slow
 
@@ -36,8 +36,7 @@ def two_trials():
 
 
 def file_panel(read):
-    toolkit = Toolkit(sk.Lattice, sk.read_lattice)
-    return FilePanel(toolkit, lambda source, _: read.append(source), "nothing", lambda: None)
+    return FilePanel(lambda source, _: read.append(source), "nothing", lambda: None)
 
 
 def test_the_code_gives_the_numbers_on_show_and_a_new_model_drops_old_tests(wheat):

@@ -1,4 +1,4 @@
-from spatialkit._explorers.lessons.projections import _GRID, attempts, draw_fields, target
+from spatialkit.explore._projections import _GRID, attempts, draw_fields, target
 
 assert alone[0] < hump(grid[0]) - 0.5 and alone[-1] > hump(grid[-1]) + 0.5, "lopsided"
 assert abs(surface(0, 1) - hump(0) - step(1)) < 0.2

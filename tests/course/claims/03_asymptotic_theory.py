@@ -1,7 +1,7 @@
-from spatialkit._explorers.lessons.coverage import intervals
-from spatialkit._explorers.lessons.rates import allowed_region, boundaries, constants
-from spatialkit._explorers.lessons.replicates import MODELS, batches
-from spatialkit._explorers.lessons.sampling import limit
+from spatialkit.explore._coverage import intervals
+from spatialkit.explore._rates import allowed_region, boundaries, constants
+from spatialkit.explore._replicates import MODELS, batches
+from spatialkit.explore._sampling import limit
 
 
 def explorer_runs(model, shape):

@@ -1,4 +1,4 @@
-from spatialkit._explorers.lessons.line_up import bend_of
+from spatialkit.explore._line_up import bend_of
 
 given(
     "bandwidths 0.6 and 0.7",

@@ -6,7 +6,7 @@ from io import StringIO
 
 import pytest
 
-from spatialkit._explorers.lessons.regions import cut, regional_curve
+from spatialkit.explore._regions import cut, regional_curve
 
 assert np.isnan(barley["Yield"].sel(row=3)).all()
 

@@ -1,6 +1,6 @@
 from scipy.special import gammaln
 
-from spatialkit._explorers.lessons.local_scoring import passes, pooled
+from spatialkit.explore._local_scoring import passes, pooled
 
 present, heavy = savanna["present"].to_numpy(), savanna["heavy"].to_numpy()
 says(

@@ -12,11 +12,11 @@ from matplotlib.image import AxesImage
 
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import Canvas, set_band, set_limits
-from spatialkit._explorers.workbench.analysis import Analysis
-from spatialkit._explorers.workbench.layout import PICTURE_SIZE
 from spatialkit._model.fitting.prediction import curve
 from spatialkit._model.fitting.result import state_of
 from spatialkit._report.ranking import Ranking
+from spatialkit.explore._workbench.analysis import Analysis
+from spatialkit.explore._workbench.layout import PICTURE_SIZE
 from spatialkit.plot import _style
 from spatialkit.plot._field import field_map, image_of
 from spatialkit.plot._fit import component

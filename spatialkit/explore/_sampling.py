@@ -12,14 +12,14 @@ from spatialkit._base.typing import Floats, Seed
 from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
 from spatialkit._explorers.framework.controls import dropdown
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.lessons.replicates import (
+from spatialkit.explore._replicates import (
     MODELS,
     Batch,
     Shape,
     curve_limit,
     sites_and_bandwidth,
 )
-from spatialkit._explorers.lessons.studies import Studies
+from spatialkit.explore._studies import Studies
 from spatialkit.plot import _style
 
 _EDGES = np.linspace(-5, 5, 31)

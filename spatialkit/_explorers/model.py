@@ -12,8 +12,8 @@ from spatialkit._explorers.framework.canvas import (
 )
 from spatialkit._explorers.framework.controls import checkbox, dropdown
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.lessons.inputs import STABILISE, estimator_name
-from spatialkit._explorers.lessons.refitting import (
+from spatialkit._explorers.inputs import STABILISE, estimator_name
+from spatialkit._explorers.refitting import (
     ADVICE,
     EFFECTS,
     STRAIGHT,
@@ -23,8 +23,8 @@ from spatialkit._explorers.lessons.refitting import (
     refit,
     widths_of,
 )
-from spatialkit._explorers.lessons.term_controls import TermControls
-from spatialkit._explorers.lessons.term_panel import TermPanel
+from spatialkit._explorers.term_controls import TermControls
+from spatialkit._explorers.term_panel import TermPanel
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.specification.design import term_names
 from spatialkit._model.specification.methods import METHODS
@@ -37,7 +37,7 @@ _MOST_SLOPES = 4
 
 
 @_style.styled()
-def model(fit: FitData, *, terms: str | Iterable[str] | None = None) -> Explorer:
+def explore_fit(fit: FitData, *, terms: str | Iterable[str] | None = None) -> Explorer:
     """The explorer that `spatialkit.explore.model` describes."""
     available = bendable_terms(fit)
     asked = [choose("term", name, available) for name in dict.fromkeys(term_names(terms, "terms"))]

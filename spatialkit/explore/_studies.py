@@ -11,7 +11,7 @@ from spatialkit._base.typing import Seed
 from spatialkit._explorers.framework.canvas import Canvas
 from spatialkit._explorers.framework.controls import choice_slider, dropdown
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.lessons.replicates import MODELS, Batch, Shape, batches
+from spatialkit.explore._replicates import MODELS, Batch, Shape, batches
 
 _Part = TypeVar("_Part")
 

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
+from spatialkit._api.fit import Fit
 from spatialkit._base.messages import Message
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import (
@@ -17,11 +18,12 @@ from spatialkit._explorers.framework.canvas import (
 )
 from spatialkit._explorers.framework.controls import checkbox, dropdown, slider
 from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.lessons.inputs import estimator_name, quantity
+from spatialkit._explorers.inputs import estimator_name, quantity
 from spatialkit._lattice.layout import is_stack
 from spatialkit._model.fitting.fitting import refit
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.components import component
+from spatialkit.explore._defaults import fit_or_wheat
 from spatialkit.plot import _style
 from spatialkit.plot._field import field_map
 from spatialkit.plot._term import effect_label, term_label
@@ -68,8 +70,30 @@ def regional_curve(
 
 
 @_style.styled()
-def regions(fit: FitData) -> Explorer:
-    """The explorer that `spatialkit.explore.regions` describes."""
+def regions(fit: Fit | None = None) -> Explorer:
+    """Cut the field into parts, refit in each, and see whether they tell the same story.
+
+    The theory assumes one stationary field. If it is, the parts' curves differ only by chance.
+    Each is drawn at the level of the whole fit's curve, so that shapes can be compared.
+
+    Parameters
+    ----------
+    fit : Fit, optional
+        A fit with a numeric term; by default model (4.3) of the wheat. Its bandwidths are kept.
+
+    Returns
+    -------
+    Explorer
+        With the controls `down` and `across` (how many parts), `term`, and `independent`, which
+        computes the bands as if the sites were independent.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> "The 3 parts" in sk.explore.regions().set(down=1, across=3).sentence
+    True
+    """
+    fit = fit_or_wheat(fit)
     if is_stack(fit.lattice):
         raise ValueError(
             "regions cuts up one field, and this fit is to a stack of them; fit one of the fields "

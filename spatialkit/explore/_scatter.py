@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.controls import dropdown, log_slider
-from spatialkit._explorers.lessons.inputs import numeric_variable, some_of
+from spatialkit._explorers.inputs import numeric_variable, some_of
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._numerics.smoothing.kernels import KERNELS, Kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights

@@ -6,13 +6,13 @@ from typing import Any
 import ipywidgets as widgets
 
 from spatialkit._explorers.framework.controls import choice_slider, dropdown
-from spatialkit._explorers.workbench.analysis import Analysis
-from spatialkit._explorers.workbench.layout import beside, show
-from spatialkit._explorers.workbench.source import Source
-from spatialkit._explorers.workbench.terms import LEFT_OUT, TermChooser
-from spatialkit._explorers.workbench.wording import Control, is_open
 from spatialkit._model.specification.methods import METHODS
 from spatialkit._numerics.regression.families import FAMILIES
+from spatialkit.explore._workbench.analysis import Analysis
+from spatialkit.explore._workbench.layout import beside, show
+from spatialkit.explore._workbench.source import Source
+from spatialkit.explore._workbench.terms import LEFT_OUT, TermChooser
+from spatialkit.explore._workbench.wording import Control, is_open
 
 _WIDTHS = {"automatic": "cv", **{f"{k:g} × SD": k for k in (0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 2.0)}}
 _FAMILIES = {f"{name.replace('_', ' ')} ({each.noun})": name for name, each in FAMILIES.items()}

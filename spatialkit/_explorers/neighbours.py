@@ -15,8 +15,8 @@ from spatialkit._explorers.framework.canvas import (
 from spatialkit._explorers.framework.controls import dropdown, slider
 from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.ground import Ground, Site
-from spatialkit._explorers.lessons.inputs import (
+from spatialkit._explorers.ground import Ground, Site
+from spatialkit._explorers.inputs import (
     numeric_variable,
     quantity,
     some_of,
@@ -57,7 +57,7 @@ def neighbour_sites(site: Site, box: tuple[slice, slice], which: str, edge: str)
 
 
 @_style.styled()
-def neighbours(lattice: LatticeData, name: str | None = None) -> Explorer:
+def explore_lattice(lattice: LatticeData, name: str | None = None) -> Explorer:
     """The explorer that `spatialkit.explore.neighbours` describes."""
     variable = numeric_variable(lattice, name)
     values = variable.to_numpy()

@@ -9,7 +9,7 @@ from traitlets import Unicode, observe, validate
 
 from spatialkit._base.options import choose
 from spatialkit._explorers.framework.controls import choices, dropdown
-from spatialkit._explorers.workbench.source import Offer
+from spatialkit.explore._workbench.source import Offer
 
 LEFT_OUT = "left out"
 

@@ -7,20 +7,21 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, Canvas
 from spatialkit._explorers.framework.controls import checkbox, dropdown, log_slider, slider
 from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.inputs import (
+from spatialkit._explorers.inputs import (
     STABILISE,
     estimator_name,
     numeric_variable,
     quantity,
     some_of,
 )
-from spatialkit._explorers.lessons.surface import Surface
-from spatialkit._lattice.lattice import LatticeData
+from spatialkit.explore._defaults import lattice_or_wheat
+from spatialkit.explore._surface import Surface
 from spatialkit.plot import _style
 
 _MOST_SITES = 1000
@@ -30,7 +31,7 @@ _PERCENTILES = np.arange(1, 100, 2)
 
 
 def _variables(
-    lattice: LatticeData, response: str | None, on: Sequence[str] | None
+    lattice: Lattice, response: str | None, on: Sequence[str] | None
 ) -> list[xr.DataArray]:
     y = numeric_variable(lattice, response)
     if on is None:
@@ -68,9 +69,32 @@ def _frame(ax: Axes, variable: xr.DataArray, values: Floats) -> None:
 
 @_style.styled()
 def slices(
-    lattice: LatticeData, response: str | None = None, on: Sequence[str] | None = None
+    lattice: Lattice | None = None, response: str | None = None, on: Sequence[str] | None = None
 ) -> Explorer:
-    """The explorer that `spatialkit.explore.slices` describes."""
+    """Sweep a slice across a fitted surface, and watch marginal integration build a curve.
+
+    Parameters
+    ----------
+    lattice : Lattice or array, optional
+        The field; Mercer and Hall's wheat by default. A large one is sampled.
+    response : str, optional
+        The variable to predict; the first numeric one by default.
+    on : pair of str, optional
+        The two regressors; by default the response's north–south and east–west neighbour sums.
+
+    Returns
+    -------
+    Explorer
+        With the controls `percentile`, `term`, `bandwidth` (in standard deviations of each
+        regressor, for a Gaussian kernel) and `stabilise`. The curve is not centred.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> print(sk.explore.slices().set(percentile=51).sentence)
+    At grain_ns = 7.87 lb, the slice averages 3.91 lb over the 414 values of grain_ew...
+    """
+    lattice = lattice_or_wheat(lattice)
     height, *terms = _variables(lattice, response, on)
     table, note = _usable_rows([height, *terms])
     y, x, names = table[:, 0], table[:, 1:], [str(term.name) for term in terms]

@@ -5,15 +5,16 @@ from functools import cache
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
 from spatialkit._explorers.framework.controls import checkbox
 from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.scatter import local_linear_curve, scatter_of
-from spatialkit._lattice.lattice import LatticeData
 from spatialkit._numerics.smoothing.kernels import Kernel, get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
+from spatialkit.explore._defaults import lattice_or_wheat
+from spatialkit.explore._scatter import local_linear_curve, scatter_of
 from spatialkit.plot import _style
 
 _MOST_VALUES = 256
@@ -42,9 +43,31 @@ def _few_valued(x: Floats) -> Floats:
 
 @_style.styled()
 def bandwidth_choice(
-    lattice: LatticeData, response: str | None = None, on: str | None = None
+    lattice: Lattice | None = None, response: str | None = None, on: str | None = None
 ) -> Explorer:
-    """The explorer that `spatialkit.explore.bandwidth_choice` describes."""
+    """Choose a bandwidth and a kernel by eye, and see what cross-validation makes of the choice.
+
+    Parameters
+    ----------
+    lattice : Lattice or array, optional
+        The field; Mercer and Hall's wheat by default. A large one is sampled.
+    response : str, optional
+        The variable to predict; the first numeric one by default.
+    on : str, optional
+        The regressor; by default the sum of the response's east and west neighbours.
+
+    Returns
+    -------
+    Explorer
+        With the controls `bandwidth`, `kernel` and `stabilise`.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> print(sk.explore.bandwidth_choice().set(bandwidth=0.2).sentence)
+    At bandwidth 0.2 the error is ... so your curve is following noise...
+    """
+    lattice = lattice_or_wheat(lattice)
     data = scatter_of(lattice, response, on)
     x, y, grid, merged = data.x, data.y, data.grid, _few_valued(data.x)
     candidates = np.geomspace(*data.bandwidths, 33)

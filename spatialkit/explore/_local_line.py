@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
 
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import (
     UNDER_THREE_ROWS,
@@ -16,15 +17,15 @@ from spatialkit._explorers.framework.canvas import (
 from spatialkit._explorers.framework.controls import checkbox, slider
 from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.ground import Ground
-from spatialkit._explorers.lessons.inputs import quantity
-from spatialkit._explorers.lessons.scatter import (
+from spatialkit._explorers.ground import Ground
+from spatialkit._explorers.inputs import quantity
+from spatialkit._numerics.smoothing.kernels import get_kernel
+from spatialkit.explore._defaults import lattice_or_wheat
+from spatialkit.explore._scatter import (
     local_average_curve,
     local_linear_curve,
     scatter_of,
 )
-from spatialkit._lattice.lattice import LatticeData
-from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit.plot import _style
 from spatialkit.plot._field import image_of
 
@@ -51,9 +52,32 @@ def weighted_line(x: Floats, y: Floats, weights: Floats, point: float) -> tuple[
 
 @_style.styled()
 def local_line(
-    lattice: LatticeData, response: str | None = None, on: str | None = None
+    lattice: Lattice | None = None, response: str | None = None, on: str | None = None
 ) -> Explorer:
-    """The explorer that `spatialkit.explore.local_line` describes."""
+    """Move a point along a scatter plot, and see the weighted line that is fitted there.
+
+    Parameters
+    ----------
+    lattice : Lattice or array, optional
+        The field; Mercer and Hall's wheat by default. A large one is sampled.
+    response : str, optional
+        The variable to predict; the first numeric one by default.
+    on : str, optional
+        The regressor; by default the sum of the response's east and west neighbours.
+
+    Returns
+    -------
+    Explorer
+        With the controls `point`, `bandwidth`, `kernel` and `average` (Nadaraya–Watson).
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> explorer = sk.explore.local_line().set(bandwidth=1.0, average=True)
+    >>> "The local average is" in explorer.sentence
+    True
+    """
+    lattice = lattice_or_wheat(lattice)
     data = scatter_of(lattice, response, on)
     x, y, grid = data.x, data.y, data.grid
     canvas = Canvas(

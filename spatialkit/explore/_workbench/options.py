@@ -8,9 +8,9 @@ import ipywidgets as widgets
 
 from spatialkit._base.messages import OneOf, Remedy
 from spatialkit._explorers.framework.controls import choices, dropdown
-from spatialkit._explorers.workbench.layout import in_form
-from spatialkit._explorers.workbench.wording import Control, is_open, steps
 from spatialkit._lattice.tables.subsets import stack_names
+from spatialkit.explore._workbench.layout import in_form
+from spatialkit.explore._workbench.wording import Control, is_open, steps
 
 _LAYOUTS = {
     "one site": "long",

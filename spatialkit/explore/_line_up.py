@@ -10,15 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from spatialkit._analyses.hypotheses.linearity import simulate_null
+from spatialkit._api.fit import Fit
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
 from spatialkit._explorers.framework.controls import checkbox, choices, dropdown
 from spatialkit._explorers.framework.explorer import Explorer, Progress
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.inputs import estimator_name, quantity
-from spatialkit._explorers.lessons.refitting import ADVICE, one_term, quickest, refit
-from spatialkit._explorers.lessons.term_controls import bandwidth_slider
+from spatialkit._explorers.inputs import estimator_name, quantity
+from spatialkit._explorers.refitting import ADVICE, one_term, quickest, refit
+from spatialkit._explorers.term_controls import bandwidth_slider
 from spatialkit._model.fitting.result import FitData, state_of
+from spatialkit.explore._defaults import fit_or_wheat
 from spatialkit.plot import _style
 from spatialkit.plot._term import term_label
 
@@ -73,8 +75,34 @@ def share_a_bend(bends: list[Bend]) -> bool:
 
 
 @_style.styled()
-def line_up(fit: FitData, name: str | None = None, *, rng: Seed = 0) -> Explorer:
-    """The explorer that `spatialkit.explore.line_up` describes."""
+def line_up(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -> Explorer:
+    """Try to pick the real curve from among 19 fitted to fields in which the effect is straight.
+
+    If the real effect is straight too, a reader who has not seen its curve picks it one time in
+    20, so a correct pick is a test at the 5% level. The fields come from `Fit.simulate_null`.
+
+    Parameters
+    ----------
+    fit : Fit, optional
+        A fit to at most 250,000 sites; by default the paper's model (4.3) of the wheat.
+    name : str, optional
+        The term; the first smooth one by default.
+    rng : int or Generator
+        A seed or Generator, for the fields and for the place of the real curve.
+
+    Returns
+    -------
+    Explorer
+        With the controls `bandwidth`, `pick` (a panel's number, or 0 for none) and `reveal`, and
+        a button that draws a new line-up.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> sk.explore.line_up().set(pick=7, reveal=True).sentence
+    'The real curve is in panel ...'
+    """
+    fit = fit_or_wheat(fit)
     name = one_term(fit, name)
     if (size := fit.lattice[fit.response].size) > _MOST_SITES:
         raise ValueError(

@@ -5,13 +5,15 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patheffects import withStroke
 from scipy.special import expit
 
+from spatialkit._api.fit import Fit
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
 from spatialkit._explorers.framework.controls import slider
 from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.ground import Ground
+from spatialkit._explorers.ground import Ground
 from spatialkit._model.fitting.result import FitData
+from spatialkit.explore._defaults import fit_or_wheat, savanna
 from spatialkit.plot import _style
 
 _MOST_TERMS = 3
@@ -36,8 +38,32 @@ def _chance(probability: float) -> str:
 
 
 @_style.styled()
-def link_scale(fit: FitData) -> Explorer:
-    """The explorer that `spatialkit.explore.link_scale` describes."""
+def link_scale(fit: Fit | None = None) -> Explorer:
+    """Click a site, and see its terms add up to log odds that then become a probability.
+
+    A step of your own is added to the log odds. It multiplies every site's odds alike, but moves
+    their probabilities by very different amounts.
+
+    Parameters
+    ----------
+    fit : Fit, optional
+        A fit with ``family="binomial"``. By default, whether a quadrat of Hopkins's savanna is in
+        the heaviest class, against the weight in its four neighbours.
+
+    Returns
+    -------
+    Explorer
+        With the controls `row`, `column` (both from 1, in the north-west) and `step`.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> sk.explore.link_scale().set(row=5, column=5, step=2).sentence
+    "This site's terms add up to log odds of -4.87, which is a probability of 0.008..."
+    """
+    if fit is None:
+        fit = savanna().fit("heavy", linear="nearby", family="binomial")
+    fit = fit_or_wheat(fit)
     if fit.family != "binomial":
         raise ValueError(
             f"link_scale shows log odds, so it needs a fit with family='binomial', not "

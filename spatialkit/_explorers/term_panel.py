@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import Canvas, set_band
-from spatialkit._explorers.lessons.inputs import some_of
+from spatialkit._explorers.inputs import some_of
 from spatialkit._model.fitting.prediction import curve
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.components import component, default_points

@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.text import listed
-from spatialkit._explorers.workbench.columns import Columns
 from spatialkit._lattice.layout import FIELD, field_boxes, field_names, fields_of
 from spatialkit._lattice.provenance.origin import origin
 from spatialkit._lattice.recipes import neighbour_recipe, stencil
@@ -17,11 +17,7 @@ from spatialkit._model.fitting.errors import FEWEST_DF
 from spatialkit._model.specification.formula import in_formula
 from spatialkit._numerics.dependence.neighbours import neighbour_sum
 from spatialkit._report.sites import recorded, unit
-
-# The workbench is handed a public Lattice, and calls the very methods that its code shows. Those
-# classes lie in the layer above, so they cannot be named here.
-PublicLattice: TypeAlias = Any
-PublicFit: TypeAlias = Any
+from spatialkit.explore._workbench.columns import Columns
 
 _MOST_CURVES = 8  # A factor with more levels is not offered a curve for each.
 _MOST_RATES = 20  # Numbers with more values are not offered as a factor, unless they are codes.
@@ -52,13 +48,13 @@ class Source:
     `stacked_by` names what tells a stack's fields apart, and `notes` what the reader warned of.
     """
 
-    lattice: PublicLattice
+    lattice: Lattice
     label: str
     code: str
     stacked_by: str = ""
     notes: tuple[str, ...] = ()
     #: The lattice last made for a model, which serves again while only the fit's options change.
-    prepared: dict[object, PublicLattice] = field(default_factory=dict)
+    prepared: dict[object, Lattice] = field(default_factory=dict)
 
     @cached_property
     def title(self) -> str:

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spatialkit._explorers.workbench.script import assigning, call, summing
-from spatialkit._explorers.workbench.source import PublicFit, PublicLattice, Role, Source
+from spatialkit._api.fit import Fit
+from spatialkit._api.lattice import Lattice
 from spatialkit._lattice.layout import FIELD, is_stack, site_positions
 from spatialkit._model.fitting.result import state_of
 from spatialkit._model.inference.test_result import TestResult
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._report.ranking import Ranking
+from spatialkit.explore._workbench.script import assigning, call, summing
+from spatialkit.explore._workbench.source import Role, Source
 
 _RESAMPLING = ("test_term", "test_linearity", "test_isotropy")
 
@@ -72,7 +74,7 @@ class Analysis:
         return takes_presence and self.source.has_absences(self.response)
 
     @cached_property
-    def field(self) -> PublicLattice:
+    def field(self) -> Lattice:
         """The lattice, with the sums that the model uses."""
         key = self.response, self.as_presence, self.edge, *self._new_sums
         if key not in (prepared := self.source.prepared):
@@ -80,7 +82,7 @@ class Analysis:
             prepared[key] = self._prepare()
         return prepared[key]
 
-    def _prepare(self) -> PublicLattice:
+    def _prepare(self) -> Lattice:
         field = self.source.lattice
         if self.as_presence:
             amount = field[self.response]
@@ -93,7 +95,7 @@ class Analysis:
         )
 
     @cached_property
-    def fit(self) -> PublicFit:
+    def fit(self) -> Fit:
         """The fitted model."""
         return self.field.fit(self.response, **self._options)
 

@@ -5,14 +5,14 @@ from typing import Any
 import ipywidgets as widgets
 
 from spatialkit._explorers.framework.controls import dropdown
-from spatialkit._explorers.workbench.analysis import Analysis
-from spatialkit._explorers.workbench.columns import is_harm
-from spatialkit._explorers.workbench.model import ModelControls
-from spatialkit._explorers.workbench.saving import download_link, workbook
-from spatialkit._explorers.workbench.text import NO_FIT, rendered, words
 from spatialkit._lattice.layout import FIELD
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._report.ranking import Ranking
+from spatialkit.explore._workbench.analysis import Analysis
+from spatialkit.explore._workbench.columns import is_harm
+from spatialkit.explore._workbench.model import ModelControls
+from spatialkit.explore._workbench.saving import download_link, workbook
+from spatialkit.explore._workbench.text import NO_FIT, rendered, words
 
 _NOTHING = "To rank varieties or treatments, set their term to “factor”, and choose it here."
 

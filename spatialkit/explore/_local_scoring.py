@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas, set_limits
 from spatialkit._explorers.framework.controls import log_slider, slider
 from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.lessons.scatter import scatter_of
-from spatialkit._lattice.lattice import LatticeData
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
+from spatialkit.explore._defaults import lattice_or_wheat, savanna
+from spatialkit.explore._scatter import scatter_of
 from spatialkit.plot import _style
 
 _BINOMIAL = FAMILIES["binomial"]
@@ -86,8 +87,39 @@ def _story(number: int, history: list[Pass]) -> str:
 
 
 @_style.styled()
-def local_scoring(lattice: LatticeData, response: str | None, on: str | None) -> Explorer:
-    """The explorer that `spatialkit.explore.local_scoring` describes."""
+def local_scoring(
+    lattice: Lattice | None = None, response: str | None = None, on: str | None = None
+) -> Explorer:
+    """Watch local scoring fit a curve to presence and absence, one pass at a time.
+
+    Each pass smooths a working response by local linear regression, with a Gaussian kernel. If the
+    passes settle, it is on the curve that ``fit(..., family="binomial", stabilise=False)`` finds.
+
+    Parameters
+    ----------
+    lattice : Lattice or array, optional
+        The field. A large one is sampled. By default Hopkins's savanna, with ``heavy`` (whether a
+        quadrat is in the heaviest class) on ``nearby`` (the weight in its four neighbours).
+    response : str, optional
+        A boolean, 0 and 1, or two labels; the first numeric variable by default.
+    on : str, optional
+        The regressor; by default the sum of the response's east and west neighbours. One with
+        more than 25 values is gathered into bins.
+
+    Returns
+    -------
+    Explorer
+        With the controls `number` (of the pass, where 0 is the start) and `bandwidth`.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> "the passes have settled" in sk.explore.local_scoring().set(number=8).sentence
+    True
+    """
+    if lattice is None:
+        lattice, response, on = savanna(), response or "heavy", on or "nearby"
+    lattice = lattice_or_wheat(lattice)
     data = scatter_of(lattice, response, on)
     if not np.isin(data.y, (0, 1)).all():
         raise ValueError(

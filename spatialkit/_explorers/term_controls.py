@@ -8,8 +8,8 @@ import numpy as np
 from ipywidgets import Widget
 
 from spatialkit._explorers.framework.controls import choice_slider, dropdown
-from spatialkit._explorers.lessons.inputs import some_of
-from spatialkit._explorers.lessons.refitting import STRAIGHT, Width, widths_of
+from spatialkit._explorers.inputs import some_of
+from spatialkit._explorers.refitting import STRAIGHT, Width, widths_of
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._numerics.smoothing.nodes import robust_spread
 from spatialkit.plot._term import term_values

@@ -5,21 +5,23 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import ipywidgets as widgets
 
+from spatialkit._api.lattice import Lattice
+from spatialkit._api.reading import read_lattice
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.text import listed
 from spatialkit._base.warnings import SpatialkitWarning
-from spatialkit._explorers.workbench.layout import button, show
-from spatialkit._explorers.workbench.options import OptionsForm, button_label, wording
-from spatialkit._explorers.workbench.saving import keep_upload
-from spatialkit._explorers.workbench.script import reading
-from spatialkit._explorers.workbench.source import PublicLattice, Source
-from spatialkit._explorers.workbench.text import words
-from spatialkit._explorers.workbench.wording import as_sentence
 from spatialkit._io.read import FORMATS, column_names
+from spatialkit.explore._workbench.layout import button, show
+from spatialkit.explore._workbench.options import OptionsForm, button_label, wording
+from spatialkit.explore._workbench.saving import keep_upload
+from spatialkit.explore._workbench.script import reading
+from spatialkit.explore._workbench.source import Source
+from spatialkit.explore._workbench.text import words
+from spatialkit.explore._workbench.wording import as_sentence
 from spatialkit.plot import _style
 
 _HINT = f"A file may be {FORMATS}. An upload can be up to 10 MB."
@@ -33,13 +35,6 @@ _TOO_LARGE = (
 _DOUBTS = {"select", "stack", "missing", "how", "layout"}
 
 
-class Toolkit(NamedTuple):
-    """`sk.Lattice` and `sk.read_lattice`, which lie in the layer above and are handed down."""
-
-    lattice: type
-    read_lattice: Callable[..., PublicLattice]
-
-
 class FilePanel:
     """Reads files, and hands each to `accept`, with whether it is a file's first good reading.
 
@@ -48,13 +43,9 @@ class FilePanel:
     """
 
     def __init__(
-        self,
-        toolkit: Toolkit,
-        accept: Callable[[Source, bool], None],
-        showing: str,
-        alert: Callable[[], None],
+        self, accept: Callable[[Source, bool], None], showing: str, alert: Callable[[], None]
     ) -> None:
-        self._toolkit, self._accept, self._showing, self._alert = toolkit, accept, showing, alert
+        self._accept, self._showing, self._alert = accept, showing, alert
         self._file: tuple[str, bytes | Path] | None = None
         self._fresh = True
         self._waived: set[str] = set()  # The doubts that the user has overruled.
@@ -128,10 +119,10 @@ class FilePanel:
 
     def _lattice(
         self, name: str, content: bytes | Path, options: dict[str, Any]
-    ) -> tuple[PublicLattice, list[Message]]:
+    ) -> tuple[Lattice, list[Message]]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SpatialkitWarning)
-            lattice = self._toolkit.read_lattice(content, filename=name, **options)
+            lattice = read_lattice(content, filename=name, **options)
         notes = (Message.of(w.message) for w in caught if issubclass(w.category, SpatialkitWarning))
         return lattice, list(dict.fromkeys(notes))
 
@@ -188,7 +179,7 @@ def _is_doubt(note: Message) -> bool:
 
 
 def _source(
-    lattice: PublicLattice,
+    lattice: Lattice,
     name: str,
     content: bytes | Path,
     options: dict[str, Any],

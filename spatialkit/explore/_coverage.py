@@ -16,9 +16,9 @@ from spatialkit._explorers.framework.canvas import (
     set_band,
 )
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.lessons.replicates import Batch, Shape
-from spatialkit._explorers.lessons.studies import SHAPES, Studies
 from spatialkit._numerics.estimation.covariance import pointwise_multiplier
+from spatialkit.explore._replicates import Batch, Shape
+from spatialkit.explore._studies import SHAPES, Studies
 from spatialkit.plot import _style
 
 _LAGS = np.arange(7)

@@ -7,23 +7,26 @@ from typing import Any, Self
 
 import ipywidgets as widgets
 
+from spatialkit._api.fit import Fit
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.messages import Message
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.workbench import layout, verdicts
-from spatialkit._explorers.workbench.analysis import Analysis, Test
-from spatialkit._explorers.workbench.files import FilePanel, Toolkit, require_file
-from spatialkit._explorers.workbench.model import ModelControls
-from spatialkit._explorers.workbench.picture import Picture
-from spatialkit._explorers.workbench.ranking import RankingPage
-from spatialkit._explorers.workbench.saving import download_link, free_name
-from spatialkit._explorers.workbench.script import IMPORT
-from spatialkit._explorers.workbench.source import PublicFit, Source
-from spatialkit._explorers.workbench.text import NO_FIT, listing, rendered, words
-from spatialkit._explorers.workbench.wording import as_sentence, for_controls
 from spatialkit._model.inference.test_result import TestResult
 from spatialkit._model.reporting.diagnostics import diagnose
 from spatialkit._report import results
 from spatialkit._report.page import Contents, report
+from spatialkit.datasets import mercer_hall
+from spatialkit.explore._workbench import layout, verdicts
+from spatialkit.explore._workbench.analysis import Analysis, Test
+from spatialkit.explore._workbench.files import FilePanel, require_file
+from spatialkit.explore._workbench.model import ModelControls
+from spatialkit.explore._workbench.picture import Picture
+from spatialkit.explore._workbench.ranking import RankingPage
+from spatialkit.explore._workbench.saving import download_link, free_name
+from spatialkit.explore._workbench.script import IMPORT
+from spatialkit.explore._workbench.source import Source
+from spatialkit.explore._workbench.text import NO_FIT, listing, rendered, words
+from spatialkit.explore._workbench.wording import as_sentence, for_controls
 from spatialkit.plot import _style
 
 _TABS = ("Picture", "Ranking", "Fit", "Checks", "Tests", "Python", "Data")
@@ -43,8 +46,6 @@ class Workbench(Explorer):
     ----------
     source : Source
         The data to open on.
-    toolkit : Toolkit
-        The public functions that read a file.
 
     Examples
     --------
@@ -53,10 +54,10 @@ class Workbench(Explorer):
     ('Test terms', 'Test linearity', 'Test isotropy', 'Save report')
     """
 
-    def __init__(self, source: Source, toolkit: Toolkit) -> None:
+    def __init__(self, source: Source) -> None:
         self._picture, self._model = Picture(), ModelControls(source)
         self._ranking = RankingPage(self._model)
-        self._files = FilePanel(toolkit, self._load, source.label, partial(self._turn_to, "Data"))
+        self._files = FilePanel(self._load, source.label, partial(self._turn_to, "Data"))
         self._analysis: Analysis | None = None
         self._tests: dict[Test | None, TestResult | str] = {}  # Or why there is no result.
         self._news = ""  # What a button did, to be said once.
@@ -96,7 +97,7 @@ class Workbench(Explorer):
         self.widget.add_class("spatialkit-workbench").layout.max_width = layout.WIDTH
 
     @property
-    def fit(self) -> PublicFit:
+    def fit(self) -> Fit | None:
         """The `Fit` on show, or None if these settings give none.
 
         Examples
@@ -269,18 +270,48 @@ class Workbench(Explorer):
             self._download.value = download_link("Download it", path.name, path.read_bytes())
 
 
-def open_workbench(source: Any, wheat: Any, toolkit: Toolkit) -> Workbench:
-    """A workbench on a lattice, an array or a path. The `wheat` shows until a file is read."""
-    if isinstance(source, toolkit.lattice):
+def workbench(source: Lattice | str | os.PathLike[str] | None = None) -> Workbench:
+    """Upload a field, fit and test a model, rank its varieties, and save a report or the Python.
+
+    A designed trial opens on its treatments with spatial errors, and any other field on the
+    paper's model. If a file is ambiguous, the Data tab asks what settles it, and the field already
+    loaded stays.
+
+    Parameters
+    ----------
+    source : Lattice, array or path, optional
+        What to open on; Mercer and Hall's wheat by default. Jupyter drops an upload of more than
+        10 MiB, so give a larger file by its path.
+
+    Returns
+    -------
+    Explorer
+        With the controls `response`, `family`, `trials`, `event`, `exposure`, `errors`, `effects`
+        (also called `detrend`), `edge`, `method`, `bandwidth` ("cv", or a multiple of each smooth
+        term's standard deviation), `terms`, `rank` and `best`, and the buttons "Test terms",
+        "Test linearity", "Test isotropy" and "Save report". Its attributes `fit`, `tests` and
+        `code` hold what is on show.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> bench = sk.explore.workbench(sk.datasets.hopkins())
+    >>> bench.values["family"]
+    'poisson'
+    >>> bench.set(terms={"row": "smooth", "col": "smooth"}).fit.smooth
+    ('row', 'col')
+    """
+    if isinstance(source, Lattice):
         code = f"{IMPORT}field = lattice  # what you gave the workbench"
-        return Workbench(Source(source, "your field", code), toolkit)
+        return Workbench(Source(source, "your field", code))
     if source is not None and not isinstance(source, str | os.PathLike):
         code = f"{IMPORT}field = sk.Lattice(data)  # what you gave the workbench"
-        return Workbench(Source(toolkit.lattice(source), "your field", code), toolkit)
+        return Workbench(Source(Lattice(source), "your field", code))
     if source is not None:
         require_file(Path(source))
+    # The wheat stays on show until a file has been read.
     code = f"{IMPORT}field = sk.datasets.mercer_hall()"
-    bench = Workbench(Source(wheat, "Mercer and Hall's wheat", code), toolkit)
+    bench = Workbench(Source(mercer_hall(), "Mercer and Hall's wheat", code))
     if source is not None:
         bench._files.open(Path(source).name, Path(source))
     return bench

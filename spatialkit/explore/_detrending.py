@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 
 from spatialkit._analyses.hypotheses.linearity import test_linearity
+from spatialkit._api.fit import Fit
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.text import pvalue_text
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._explorers.framework.canvas import (
@@ -17,8 +19,8 @@ from spatialkit._explorers.framework.canvas import (
 )
 from spatialkit._explorers.framework.controls import checkbox, dropdown
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.lessons.inputs import estimator_name
-from spatialkit._explorers.lessons.refitting import (
+from spatialkit._explorers.inputs import estimator_name
+from spatialkit._explorers.refitting import (
     EFFECTS,
     STRAIGHT,
     Width,
@@ -26,14 +28,14 @@ from spatialkit._explorers.lessons.refitting import (
     quickest,
     refit,
 )
-from spatialkit._explorers.lessons.term_controls import bandwidth_slider
-from spatialkit._explorers.lessons.term_panel import estimate_of, show_term
-from spatialkit._lattice.lattice import LatticeData
+from spatialkit._explorers.term_controls import bandwidth_slider
+from spatialkit._explorers.term_panel import estimate_of, show_term
 from spatialkit._lattice.layout import is_stack
 from spatialkit._lattice.provenance.detrending import detrend
 from spatialkit._model.fitting import fitting
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.test_result import TestResult
+from spatialkit.explore._defaults import fit_or_wheat
 from spatialkit.plot import _style
 from spatialkit.plot._field import field_map, image_of
 from spatialkit.plot._term import effect_label, term_label
@@ -47,8 +49,35 @@ Removal = tuple[str, str] | None
 
 
 @_style.styled()
-def detrending(fit: FitData, name: str | None = None, *, rng: Seed = 0) -> Explorer:
-    """The explorer that `spatialkit.explore.detrending` describes."""
+def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -> Explorer:
+    """Remove a field's row or column effects, and see whether a curve survives.
+
+    The response is detrended by `Lattice.detrend`, its neighbour sums are rebuilt, and the model
+    is fitted again. With outside covariates, presences or counts, effects by means are instead
+    fitted together with the other terms, as by ``fit(effects=...)``.
+
+    Parameters
+    ----------
+    fit : Fit, optional
+        The model; by default the paper's model (4.3) of the wheat.
+    name : str, optional
+        The term to draw; the first smooth one by default.
+    rng : int or Generator
+        A seed or Generator for the test of linearity.
+
+    Returns
+    -------
+    Explorer
+        With the controls `columns`, `rows`, `method` and `bandwidth`, and a button that runs
+        `Fit.test_linearity` on the field shown (999 resamples; 199 above 20,000 sites).
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> print(sk.explore.detrending().set(columns=True).sentence)
+    Without column effects, 68% of the variance is left...
+    """
+    fit = fit_or_wheat(fit)
     name, response = one_term(fit, name), fit.response
     tests: dict[Removal, TestResult] = {}
 
@@ -62,7 +91,7 @@ def detrending(fit: FitData, name: str | None = None, *, rng: Seed = 0) -> Explo
     jointly = bool(fit.effects) or not (own_neighbours and state.family.is_linear)
 
     @cache
-    def detrended(removal: tuple[str, str]) -> LatticeData:
+    def detrended(removal: tuple[str, str]) -> Lattice:
         if not state.family.is_linear:
             raise ValueError("median polish suits measurements only; estimate the effects by means")
         return detrend(fit.lattice, response, effects=removal[0], method=removal[1])

@@ -13,7 +13,7 @@ from spatialkit._base.typing import Floats, Seed
 from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, Canvas
 from spatialkit._explorers.framework.controls import checkbox, log_slider, slider
 from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.lessons.inputs import STABILISE, estimator_name
+from spatialkit._explorers.inputs import STABILISE, estimator_name
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._model.fitting.fitting import fit_model
 from spatialkit._model.fitting.prediction import curve

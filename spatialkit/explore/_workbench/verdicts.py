@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from spatialkit._base.messages import Message, Remedy
-from spatialkit._explorers.workbench.analysis import Analysis, Test
-from spatialkit._explorers.workbench.picture import MOST_PANELS
-from spatialkit._explorers.workbench.wording import Setting, for_controls
 from spatialkit._lattice.layout import FIELD
 from spatialkit._model.fitting.result import state_of
 from spatialkit._model.inference.test_result import TestResult
 from spatialkit._model.reporting.diagnostics import Diagnostics
 from spatialkit._report.results import conclusion, course_of
 from spatialkit._report.sites import sites_used
+from spatialkit.explore._workbench.analysis import Analysis, Test
+from spatialkit.explore._workbench.picture import MOST_PANELS
+from spatialkit.explore._workbench.wording import Setting, for_controls
 
 
 def of_model(analysis: Analysis) -> Iterator[str]:

@@ -1,0 +1,28 @@
+"""The data that an explorer opens on when it is given none."""
+
+from spatialkit._api.fit import Fit
+from spatialkit._api.lattice import Lattice
+from spatialkit.datasets import hopkins, mercer_hall
+
+
+def savanna() -> Lattice:
+    """Hopkins's quadrats, whether each is in the heaviest class, and the weight round it."""
+    savanna = hopkins()
+    nearby = savanna.neighbour_sum("remains", "rook")
+    return savanna.assign(heavy=savanna["remains"] == 4, nearby=nearby)
+
+
+def lattice_or_wheat(lattice: Lattice | None) -> Lattice:
+    """The lattice or array, or else Mercer and Hall's wheat with its neighbour sums."""
+    if lattice is None:
+        return mercer_hall().with_neighbour_sums("grain")
+    return lattice if isinstance(lattice, Lattice) else Lattice(lattice)
+
+
+def fit_or_wheat(fit: Fit | None) -> Fit:
+    """The fit, or else the paper's model (4.3) of the wheat."""
+    if fit is None:
+        return lattice_or_wheat(None).fit("grain", "grain_ns", "grain_ew", bandwidth=0.4)
+    if not isinstance(fit, Fit):
+        raise TypeError(f"fit must be a result of Lattice.fit, not {type(fit).__name__}")
+    return fit
