@@ -5,7 +5,8 @@ as a note. An explorer or the workbench words the same remedies for its controls
 those that it has no control for.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 
@@ -62,6 +63,21 @@ class Message(str):
     def worded(self, wording: Callable[[Remedy], str | None]) -> str:
         """The text with each remedy as `wording` puts it, less those for which that is None."""
         return _joined(self.found, self.remedies, wording)
+
+
+def refusal(found: str, *remedies: Remedy | str) -> ValueError:
+    """The error that says what was found, and what to try."""
+    return ValueError(Message(found, *remedies))
+
+
+@contextmanager
+def prefixed(opening: str, *remedies: Remedy) -> Iterator[None]:
+    """Say where any ValueError arose, such as in which file, and add any further remedies."""
+    try:
+        yield
+    except ValueError as error:
+        inner = Message.of(error)
+        raise refusal(opening + inner.found, *inner.remedies, *remedies) from error.__cause__
 
 
 def _joined(

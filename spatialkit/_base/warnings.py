@@ -4,6 +4,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from spatialkit._base.messages import Message, Remedy
+
 
 class SpatialkitWarning(UserWarning):
     """The base of every warning from spatialkit.
@@ -88,3 +90,8 @@ def warn(message: str, category: type[SpatialkitWarning]) -> None:
     while frame.f_back and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def doubt(found: str, *remedies: Remedy | str) -> None:
+    """Give a DataWarning that says what was found, and what to try."""
+    warn(Message(found, *remedies), DataWarning)

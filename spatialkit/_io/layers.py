@@ -6,7 +6,7 @@ from itertools import product
 from math import prod
 from typing import Any, TypeVar
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Message, Remedy, refusal
 from spatialkit._base.options import choose
 from spatialkit._io.options import Options
 from spatialkit._lattice import layout
@@ -19,12 +19,10 @@ _Layer = TypeVar("_Layer")
 def ask_for_layer(found: str, choice: Mapping[str, Any], layers: Sequence[str]) -> ValueError:
     """Return the error for a file whose layers were neither chosen nor stacked."""
     every = list(layers) if len(layers) > 1 else layers[0]
-    return ValueError(
-        Message(
-            found,
-            Remedy(f"choose one, as in select={dict(choice)!r}", select=dict(choice)),
-            Remedy(f"keep them all with stack={every!r}", stack=every),
-        )
+    return refusal(
+        found,
+        Remedy(f"choose one, as in select={dict(choice)!r}", select=dict(choice)),
+        Remedy(f"keep them all with stack={every!r}", stack=every),
     )
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io import saved
 from spatialkit._io.layers import ask_for_layer, stacked
 from spatialkit._io.options import Options, damaged, require
@@ -59,12 +59,10 @@ def _read_groups(stream: IO[bytes], options: Options) -> LatticeData:
             "group" in g.dimensions for g in groups.values()
         )
         if len(paths) > 1 and not by_group:
-            raise ValueError(
-                Message(
-                    f"the groups {[_title(path) for path in paths]} each hold data",
-                    Remedy(f"choose one with group={_title(paths[0])!r}", group=_title(paths[0])),
-                    Remedy("keep them all with stack='group'", stack="group"),
-                )
+            raise refusal(
+                f"the groups {[_title(path) for path in paths]} each hold data",
+                Remedy(f"choose one with group={_title(paths[0])!r}", group=_title(paths[0])),
+                Remedy("keep them all with stack='group'", stack="group"),
             )
 
         def read(at: dict[str, int]) -> LatticeData:
@@ -108,7 +106,7 @@ def _chosen_groups(groups: Mapping[str, Any], options: Options) -> list[str]:
     if paths[0] == "/" and len(paths) > 1 and "group" not in options.stacks:
         others = [_title(path) for path in paths[1:]]
         choosing = Remedy("choose one with group=", group=...)
-        warn(Message(f"only the root group is read, and not {others}", choosing), DataWarning)
+        doubt(f"only the root group is read, and not {others}", choosing)
         return paths[:1]
     return paths
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from importlib import import_module
 from typing import Any
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose, flag, whole_number
 from spatialkit._lattice.tables.subsets import check_select, stack_names
 from spatialkit._lattice.variables.values import missing_codes
@@ -118,7 +118,7 @@ class Options:
         for option in useless:
             if getattr(self, option) is not None:
                 leave_out = Remedy("leave it out", **{option: None})
-                raise ValueError(Message(f"{option}= does not apply to {kind}", leave_out))
+                raise refusal(f"{option}= does not apply to {kind}", leave_out)
 
 
 def _are_names(value: Any) -> bool:

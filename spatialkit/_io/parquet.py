@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.layouts import as_text, from_table
 from spatialkit._io.options import Options, damaged, require
 from spatialkit._lattice import limits
@@ -30,7 +30,7 @@ def read_parquet(stream: IO[bytes], options: Options) -> LatticeData:
     by_name = options.row or options.col or compass.position_candidates(schema.names)
     place = None if by_name or options.layout not in (None, "points") else geo.get("primary_column")
     if unused := [name for name in shapes if name != place]:
-        warn(f"the columns {unused} hold lists or shapes, and are left out", DataWarning)
+        doubt(f"the columns {unused} hold lists or shapes, and are left out")
     stream.seek(0)
     with damaged(_KIND):  # Text stays coded, or a few bytes could stand for gigabytes of copies.
         kept = [name for name in schema.names if name not in shapes]

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.options import Options, damaged
 from spatialkit._io.rasters.side_cars import write_raster
 from spatialkit._lattice.coordinates import compass, projection
@@ -113,11 +113,10 @@ def _doubt_range(name: str, variable: xr.Variable) -> None:
     values = variable.to_numpy()
     count = int(packing.outside(values, *limits).sum())
     if 0 < 2 * count < np.isfinite(values).sum():
-        warn(
+        doubt(
             f"{count:,} value(s) of {name!r} lie outside its valid range, {list(limits)}. They are "
             "kept, as spatialkit 0.1 saved ranges that no longer applied; if they are flags, use "
-            "Lattice(xarray.open_dataset(path))",
-            DataWarning,
+            "Lattice(xarray.open_dataset(path))"
         )
 
 
@@ -261,5 +260,5 @@ def _is_native(value: Any) -> bool:
 def _for_json(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    warn(f"NetCDF cannot hold the attribute {value!r:.60}, so it is saved as text", DataWarning)
+    doubt(f"NetCDF cannot hold the attribute {value!r:.60}, so it is saved as text")
     return str(value)

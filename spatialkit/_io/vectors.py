@@ -12,8 +12,8 @@ from typing import IO, Any
 
 import pandas as pd
 
-from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.messages import Remedy
+from spatialkit._base.warnings import doubt
 from spatialkit._io.layers import by_layer
 from spatialkit._io.layouts import from_table
 from spatialkit._io.options import FOR_POINTS, Options, damaged, require
@@ -123,7 +123,7 @@ def _read_layer(
     if (
         written and written > len(shapes) and "geometry" not in table
     ):  # GDAL skips them without a word.
-        warn(f"{written - len(shapes):,} feature(s) are not valid, and are left out", DataWarning)
+        doubt(f"{written - len(shapes):,} feature(s) are not valid, and are left out")
     for name in table.columns[[kind.kind == "O" for kind in table.dtypes]]:
         if name not in options.text_columns:
             table[name] = _numbers_if_all(table[name], options)
@@ -135,7 +135,7 @@ def _read_layer(
         if about["crs"] is None and options.crs is None:
             cause = f"there is no {layer}.prj" if suffix == ".shp" else "the file names none"
             found = f"the points have no projection, since {cause}"
-            warn(Message(found, Remedy("give it with crs=", crs=...)), DataWarning)
+            doubt(found, Remedy("give it with crs=", crs=...))
     return _from_records(table, replace(options, encoding=None))
 
 

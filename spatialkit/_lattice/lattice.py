@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatialkit._base.options import choose
 from spatialkit._base.typing import Floats
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice import display, recipes, stacking
 from spatialkit._lattice.grids import arrays
 from spatialkit._lattice.tables import frames
@@ -352,10 +352,9 @@ class LatticeData:
                [ 1.,  2.]])
         """
         if edge == "mean":
-            warn(
+            doubt(
                 "edge='mean' fills nothing here, since a single neighbour has no others to take "
-                "the mean of; use with_neighbour_sums, or edge='reflect' to keep the border",
-                DataWarning,
+                "the mean of; use with_neighbour_sums, or edge='reflect' to keep the border"
             )
         return self._with_sums(name, ("n", "s", "e", "w"), edge)
 

@@ -1,7 +1,7 @@
 """Size limits, checked before anything large is allocated."""
 
-from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.messages import Remedy, refusal
+from spatialkit._base.warnings import doubt
 
 MAX_VALUES = 250_000_000  # sites times variables: 2 GB of float64
 MAX_FILE_BYTES = 2**31
@@ -31,9 +31,9 @@ def check_spread(sites: int, records: int, found: str, *advice: Remedy | str) ->
     """Refuse positions that span far more sites than there are records, or warn of fewer."""
     if sites > max(SPARSE_SITES, SPARSE_RATIO * records):
         limit = f"the limit is {SPARSE_SITES:,} sites, or {SPARSE_RATIO} for each record"
-        raise ValueError(Message(f"{found}, which is too large: {limit}", *advice))
+        raise refusal(f"{found}, which is too large: {limit}", *advice)
     if sites > max(10 * records, 100):
-        warn(Message(f"{found}, so most are missing", *advice), DataWarning)
+        doubt(f"{found}, so most are missing", *advice)
 
 
 def check_fields(count: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice import recipes
 from spatialkit._lattice.coordinates.projection import projection_of
 from spatialkit._lattice.layout import (
@@ -112,14 +112,13 @@ def _check_variable(name: str, parts: Mapping[str, xr.DataArray], fields: Collec
             "make it the same kind in every field"
         )
     if lacking := [field for field in fields if field not in parts]:
-        warn(
+        doubt(
             f"{name!r} is not in {', '.join(map(repr, lacking))}, so it is missing there, and a "
-            "fit that uses it leaves those sites out",
-            DataWarning,
+            "fit that uses it leaves those sites out"
         )
     units = {str(part.attrs["units"]) for part in parts.values() if "units" in part.attrs}
     if len(units) > 1:
-        warn(f"{name!r} has different units in different fields: {sorted(units)}", DataWarning)
+        doubt(f"{name!r} has different units in different fields: {sorted(units)}")
 
 
 def _shared_attrs(parts: Sequence[xr.DataArray]) -> dict[Any, Any]:
@@ -196,10 +195,9 @@ def checked_layout(dataset: xr.Dataset) -> xr.Dataset:
         dataset = _recognised(dataset)
     if not is_stack(dataset):
         if recorded and FIELD in dataset.data_vars and _count_labels(dataset) > 1:
-            warn(
+            doubt(
                 f"this was a stack, but {FIELD!r} no longer matches its rows, so it is now read "
-                "as one field; make a lattice of each field and use Lattice.stack",
-                DataWarning,
+                "as one field; make a lattice of each field and use Lattice.stack"
             )
         return dataset
     variables = {name: dataset.variables[name] for name in dataset.data_vars}

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.options import Options, require
 from spatialkit._io.sheets.numbers import Parsed, readings
 from spatialkit._lattice.coordinates.projection import crs_grid
@@ -122,12 +122,10 @@ def _values(words: list[str], lines: list[int], missing: list[str], decimal: str
     parsed = Parsed.of(np.array(words, dtype=object), np.array(lines), missing)
     if parsed.word.any():
         word, line = parsed.example(parsed.word)
-        raise ValueError(
-            Message(
-                f"{word!r} on line {line} is not a number.",
-                "correct it",
-                Remedy(f"pass missing={word!r}", "if it marks a missing cell", missing=word),
-            )
+        raise refusal(
+            f"{word!r} on line {line} is not a number.",
+            "correct it",
+            Remedy(f"pass missing={word!r}", "if it marks a missing cell", missing=word),
         )
     return parsed.values(decimal, " ")
 
@@ -143,7 +141,7 @@ def _check_count(lengths: list[int], shape: tuple[int, int]) -> None:
             "correct the header, or look for a value that is lost or repeated"
         )
     if even and lengths[0] == shape[0] != shape[1] and min(shape) > 1:
-        warn(f"{declared}, but the file holds {found}; are the two swapped?", DataWarning)
+        doubt(f"{declared}, but the file holds {found}; are the two swapped?")
     elif len(lengths) == shape[0] and not even:
         raise ValueError(
             f"{declared}, but its rows hold from {min(lengths):,} to {max(lengths):,} values; "
@@ -163,5 +161,5 @@ def _crs(local: Path | None) -> Any:
         grid.with_suffix(".prj").write_bytes(found.read_bytes())
         with rasterio.open(grid, driver="AAIGrid") as raster:
             if not raster.crs:
-                warn(f"{found.name} is not understood, so there is no projection", DataWarning)
+                doubt(f"{found.name} is not understood, so there is no projection")
             return raster.crs

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from spatialkit._base.options import choose
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.options import require
 from spatialkit._io.rasters.side_cars import NOTES, companions, write_raster
 from spatialkit._lattice import layout
@@ -103,10 +103,9 @@ def _placement(
     if dims is None or (source and not all(map(source.is_labelled, dims))):
         transform = projection.stored_transform(where)
         if transform is None and source and any(c.ndim == 2 for c in source.coords.values()):
-            warn(
+            doubt(
                 "no transform describes two-dimensional latitudes and longitudes, so the GeoTIFF "
-                "is not placed; lattice.as_input(lattice.data).to_netcdf(path) keeps them",
-                DataWarning,
+                "is not placed; lattice.as_input(lattice.data).to_netcdf(path) keeps them"
             )
         return lattice.dims, (slice(None), slice(None)), transform
     if source and source.grid_mapping is not None and projection.FIRST_LABELS not in where:

@@ -10,7 +10,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._io.layers import by_layer
 from spatialkit._io.options import Options, damaged, require
 from spatialkit._lattice.grids.classes import band_classes
@@ -54,12 +54,10 @@ def read_npy(stream: IO[bytes], options: Options) -> LatticeData:
     if options.layout == "long" or (
         options.layout is None and narrow and looks_like_records(values.astype(np.float64))
     ):
-        raise ValueError(
-            Message(
-                "this seems to be a long table, whose columns a .npy file cannot name",
-                Remedy("give it to Lattice.from_frame as a DataFrame"),
-                Remedy("pass layout='grid'", "if it is a narrow grid", layout="grid"),
-            )
+        raise refusal(
+            "this seems to be a long table, whose columns a .npy file cannot name",
+            Remedy("give it to Lattice.from_frame as a DataFrame"),
+            Remedy("pass layout='grid'", "if it is a narrow grid", layout="grid"),
         )
     return _grid(values, options)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
 from spatialkit._io.options import Options
 from spatialkit._io.sheets.cells import SheetCells
@@ -25,13 +25,11 @@ def frame_grid(cells: SheetCells, options: Options) -> SheetCells:
     if cells.sep is not None and short.any():  # a sheet, by contrast, knows each cell's column
         usual = _median(cells.lengths)
         odd = int((cells.lengths != usual).argmax())
-        raise ValueError(
-            Message(
-                f"{cells.quote(odd)} has {cells.lengths[odd]} cell(s) where others have {usual}.",
-                "write NA for each missing plot",
-                Remedy("pass skip=", "for a title", skip=...),
-                Remedy("sep=", "for a separator", sep=...),
-            )
+        raise refusal(
+            f"{cells.quote(odd)} has {cells.lengths[odd]} cell(s) where others have {usual}.",
+            "write NA for each missing plot",
+            Remedy("pass skip=", "for a title", skip=...),
+            Remedy("sep=", "for a separator", sep=...),
         )
     if options.blank == "missing":
         return cells.columns(0, int(cells.lengths.max()))
@@ -48,12 +46,10 @@ def with_blank_rows(
         empty = np.setdiff1d(np.arange(body.lines[0], body.lines[-1]), whole.lines[used])
     inside = empty[(empty > body.lines[0]) & (empty < body.lines[-1])]
     if options.blank is None and len(inside):
-        raise ValueError(
-            Message(
-                f"line {inside[0]} is empty",
-                Remedy("pass blank='missing'", "if it is a row of missing plots", blank="missing"),
-                Remedy("blank='skip'", "if the rows on either side are neighbours", blank="skip"),
-            )
+        raise refusal(
+            f"line {inside[0]} is empty",
+            Remedy("pass blank='missing'", "if it is a row of missing plots", blank="missing"),
+            Remedy("blank='skip'", "if the rows on either side are neighbours", blank="skip"),
         )
     if options.blank != "missing":
         return values
@@ -65,12 +61,10 @@ def with_blank_columns(values: Floats, body: SheetCells, options: Options) -> Fl
     """Keep empty columns as missing plots, unless they alternate with the others."""
     filled = body.filled[:, -values.shape[1] :].sum(axis=0) > 0
     if options.blank is None and filled.sum() > 1 and not (filled[1:] & filled[:-1]).any():
-        raise ValueError(
-            Message(
-                "empty columns lie between all the others",
-                Remedy("pass blank='skip'", "if they are only spacing", blank="skip"),
-                Remedy("blank='missing'", "if they are missing plots", blank="missing"),
-            )
+        raise refusal(
+            "empty columns lie between all the others",
+            Remedy("pass blank='skip'", "if they are only spacing", blank="skip"),
+            Remedy("blank='missing'", "if they are missing plots", blank="missing"),
         )
     return values[:, filled] if options.blank == "skip" else values
 
@@ -84,7 +78,7 @@ def _without_notes(cells: SheetCells, options: Options) -> SheetCells:
     used = cells.filled.sum(axis=1)
     numeric = np.array([any(map(is_number, row)) for row in cells.texts], dtype=bool)
     if not numeric.any():
-        raise ValueError(Message("there are no numbers in it", *CHECK_SEPARATOR))
+        raise refusal("there are no numbers in it", *CHECK_SEPARATOR)
     width = _median(used[numeric])
     middle = cells.texts[numeric.nonzero()[0][numeric.sum() // 2]]
     usual_start = next(text for text in middle if text)
@@ -109,7 +103,7 @@ def _without_notes(cells: SheetCells, options: Options) -> SheetCells:
     kept = range(len(cells))
     start = next((row for row in kept if not is_note(row)), None)
     if start is None:
-        raise ValueError(Message("there are no rows of numbers in it", *CHECK_SEPARATOR))
+        raise refusal("there are no rows of numbers in it", *CHECK_SEPARATOR)
     return cells[start : next(row for row in reversed(kept) if not is_note(row)) + 1]
 
 

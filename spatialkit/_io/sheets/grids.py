@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._io.options import Options
 from spatialkit._io.sheets import framing, margins
 from spatialkit._io.sheets.cells import SheetCells
@@ -36,17 +36,15 @@ def read_grid(cells: SheetCells, options: Options) -> LatticeData:
     parsed = Parsed.of(body.texts[:, int(index) :], body.lines, options.missing_words)
     if parsed.word.any():
         text, line = parsed.example(parsed.word)
-        raise ValueError(
-            Message(
-                f"{text!r} on line {line} is not a number.",
-                "correct it",
-                Remedy(f"pass missing={text!r}", "if it marks a missing plot", missing=text),
-                Remedy("skip=", "if it is a title", skip=...),
-                Remedy("header= or index=", "if it is a label", header=..., index=...),
-            )
+        raise refusal(
+            f"{text!r} on line {line} is not a number.",
+            "correct it",
+            Remedy(f"pass missing={text!r}", "if it marks a missing plot", missing=text),
+            Remedy("skip=", "if it is a title", skip=...),
+            Remedy("header= or index=", "if it is a label", header=..., index=...),
         )
     if not parsed.number.any():
-        raise ValueError(Message("there are no numbers in it", *framing.CHECK_SEPARATOR))
+        raise refusal("there are no numbers in it", *framing.CHECK_SEPARATOR)
     values = parsed.values(options.decimal, cells.sep)
 
     dims = _dimension_names(cells.texts[0, 0] if header and index else "")
@@ -84,28 +82,24 @@ def _refuse_records(cells: SheetCells, options: Options) -> None:
         parsed = Parsed.of(body.texts, body.lines)
         records = looks_like_records(np.fmin(parsed.point, parsed.comma)[parsed.codes])
     if titled and (records or not (lettered or options.header)):
-        raise ValueError(
-            Message(
-                f"cannot tell which of the columns {', '.join(map(repr, first[:12]))} give the "
-                "positions",
-                Remedy("name them with row= and col=", row=..., col=...),
-                *_LAYOUTS,
-            )
+        raise refusal(
+            f"cannot tell which of the columns {', '.join(map(repr, first[:12]))} give the "
+            "positions",
+            Remedy("name them with row= and col=", row=..., col=...),
+            *_LAYOUTS,
         )
     if len(body) and times.are_dates(pd.Series(body.texts[:, 0], dtype=object)):
-        raise ValueError(Message("each line starts with a date", _LAYOUTS[0], _LAYOUTS[2]))
+        raise refusal("each line starts with a date", _LAYOUTS[0], _LAYOUTS[2])
     if records:
-        raise ValueError(
-            Message(
-                "there is no header, and this could be a long table or a narrow grid.",
-                Remedy(
-                    "name a long table's columns, as in header=['row', 'col', 'y'] (with skip=1 if "
-                    "the first line only numbers them)",
-                    header=["row", "col", "y"],
-                    skip=...,
-                ),
-                Remedy("pass layout='grid'", layout="grid"),
-            )
+        raise refusal(
+            "there is no header, and this could be a long table or a narrow grid.",
+            Remedy(
+                "name a long table's columns, as in header=['row', 'col', 'y'] (with skip=1 if "
+                "the first line only numbers them)",
+                header=["row", "col", "y"],
+                skip=...,
+            ),
+            Remedy("pass layout='grid'", layout="grid"),
         )
 
 
@@ -134,12 +128,10 @@ def _labels(
     if odd.any():
         text, line = parsed.example(odd)
         heading = Remedy("pass index=True", "if it heads the row labels", index=True)
-        raise ValueError(
-            Message(
-                f"the {what} label {text!r} on line {line} is unlike the others",
-                "correct it",
-                f"remove the {what} if it holds totals or notes",
-                *[heading] * (text == texts[0] and what != "row"),
-            )
+        raise refusal(
+            f"the {what} label {text!r} on line {line} is unlike the others",
+            "correct it",
+            f"remove the {what} if it holds totals or notes",
+            *[heading] * (text == texts[0] and what != "row"),
         )
     return texts

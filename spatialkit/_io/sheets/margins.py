@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
 from spatialkit._io.options import Options
 from spatialkit._io.sheets.cells import SheetCells
@@ -81,12 +81,10 @@ def _doubt(what: str, *options: str) -> ValueError:
         code = ", ".join(f"{option}={value}" for option in options)
         return Remedy(f"pass {code}", purpose, **dict.fromkeys(options, value))
 
-    return ValueError(
-        Message(
-            f"the numbers in the {what} could be labels or data",
-            remedy(True, "if they are labels"),
-            remedy(False, "if they are data"),
-        )
+    return refusal(
+        f"the numbers in the {what} could be labels or data",
+        remedy(True, "if they are labels"),
+        remedy(False, "if they are data"),
     )
 
 

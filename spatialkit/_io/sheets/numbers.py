@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats, Indices, Mask
 
 # Among labels only these mean "missing": "None" may be a treatment, and "Na" a mineral.
@@ -152,9 +152,7 @@ class Parsed:
             if not hundreds and not elsewhere and (own == "." or sep == ";"):
                 return own
         point, comma = readings(text)
-        raise ValueError(
-            Message(
-                f"{text!r} on line {line} could mean {point:g} or {comma:g}",
-                Remedy("say which with decimal='.' or decimal=','", decimal=...),
-            )
+        raise refusal(
+            f"{text!r} on line {line} could mean {point:g} or {comma:g}",
+            Remedy("say which with decimal='.' or decimal=','", decimal=...),
         )

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.layouts import from_table
 from spatialkit._io.options import Options
 from spatialkit._io.sheets.cells import SheetCells
@@ -96,14 +96,11 @@ def _series_lines(body: SheetCells) -> SheetCells:
         stop -= 1
     body = body[:stop]
     if set(body.texts[0]) == {"-"}:
-        warn(
-            f"{body.quote(0)} is taken for a missing site; remove it if it gives units", DataWarning
-        )
+        doubt(f"{body.quote(0)} is taken for a missing site; remove it if it gives units")
     if not wide and (gaps := np.diff(body.lines) > 1).any():
-        warn(
+        doubt(
             f"line {body.lines[gaps.argmax()] + 1} holds no value, and those on either side become "
-            "neighbours; write NA there if a value is missing",
-            DataWarning,
+            "neighbours; write NA there if a value is missing"
         )
     return body
 
@@ -176,7 +173,7 @@ def _without_notes(body: SheetCells, positions: list[int]) -> SheetCells:
     for row in range(stop, len(body)):
         # Unlike a sentence, a total deserves a word: it might be a record that lost its position.
         if any(map(is_number, body.texts[row])) and sum(map(is_word, body.texts[row])) < 3:
-            warn(f"{body.quote(row)} has no position and is left out", DataWarning)
+            doubt(f"{body.quote(row)} has no position and is left out")
             break
     return body[start:stop]
 
@@ -190,14 +187,11 @@ def _check_lengths(body: SheetCells, names: list[str], dims: tuple[str, ...]) ->
         wrong |= body.lengths < len(names)
     if wrong.any():
         row = int(wrong.argmax())
-        raise ValueError(
-            Message(
-                f"{body.quote(row)} has {body.lengths[row]} cells, but {len(names)} columns are "
-                "named.",
-                "write NA for a missing value",
-                "quote any cell that holds the separator (such as a decimal comma)",
-                Remedy("give sep=", sep=...),
-            )
+        raise refusal(
+            f"{body.quote(row)} has {body.lengths[row]} cells, but {len(names)} columns are named.",
+            "write NA for a missing value",
+            "quote any cell that holds the separator (such as a decimal comma)",
+            Remedy("give sep=", sep=...),
         )
 
 
@@ -205,13 +199,11 @@ def _check_positions(name: str, column: Parsed) -> None:
     odd = ~column.number if column.number.any() else ~column.word
     if odd.any():
         text, line = column.example(odd)
-        raise ValueError(
-            Message(
-                f"line {line} has {repr(text) if text else 'nothing'} for its position {name!r}",
-                "correct it",
-                "unmerge any merged cells",
-                Remedy("name other columns with row= and col=", row=..., col=...),
-            )
+        raise refusal(
+            f"line {line} has {repr(text) if text else 'nothing'} for its position {name!r}",
+            "correct it",
+            "unmerge any merged cells",
+            Remedy("name other columns with row= and col=", row=..., col=...),
         )
 
 
@@ -231,8 +223,8 @@ def _check_is_text(name: str, column: Parsed, *, alone: bool) -> None:
         Remedy(f"text={name!r}", "if these are labels", text=name),
     )
     if alone or with_units or not all(map(str.isdigit, column.distinct[column.number])):
-        raise ValueError(Message(f"{found}.", "correct it", *remedies))
-    warn(Message(f"{found}, so the whole column is read as labels", *remedies), DataWarning)
+        raise refusal(f"{found}.", "correct it", *remedies)
+    doubt(f"{found}, so the whole column is read as labels", *remedies)
 
 
 def _labels(column: Parsed, missing: list[str], *, convert: bool) -> np.ndarray:

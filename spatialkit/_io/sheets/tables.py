@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._io.options import Options
 from spatialkit._io.sheets.cells import SheetCells
 from spatialkit._io.sheets.framing import CHECK_SEPARATOR
@@ -114,7 +114,7 @@ def _first_record(cells: SheetCells) -> int:
     """Return the first line with two numbers, or with one if that is all the records have."""
     numbers = np.array([sum(map(is_number, row)) for row in cells.texts[:_HEADER_LINES]])
     if not numbers.any():
-        raise ValueError(Message("no line holds a record of numbers", *CHECK_SEPARATOR))
+        raise refusal("no line holds a record of numbers", *CHECK_SEPARATOR)
     return int(np.argmax(numbers >= min(2, np.median(numbers[numbers > 0]))))
 
 
@@ -145,10 +145,8 @@ def _default_names(cells: SheetCells, options: Options) -> list[str]:
     if options.layout == "line" and width == 2 and times.is_date(cells.texts[-1, 0]):
         return ["date", name]
     if width != 3 or options.layout in ("line", "points"):
-        raise ValueError(
-            Message(
-                f"the table has {width} columns and no header",
-                Remedy("name them, as in header=['row', 'col', 'yield', ...]", header=[]),
-            )
+        raise refusal(
+            f"the table has {width} columns and no header",
+            Remedy("name them, as in header=['row', 'col', 'yield', ...]", header=[]),
         )
     return ["row", "col", name]

@@ -9,8 +9,8 @@ from itertools import islice
 from typing import Any
 from unicodedata import normalize
 
-from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.messages import Remedy, refusal
+from spatialkit._base.warnings import doubt
 from spatialkit._io.options import Options
 from spatialkit._io.sheets.cells import SheetCells
 from spatialkit._io.sheets.numbers import is_missing, is_number
@@ -30,12 +30,10 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
     """Return text in any encoding as tidy UTF-8."""
     content = _tidied(_decode(content, encoding)).encode()
     if re.search(b"[\x00-\x08\x0e-\x19]", content[:100_000]):
-        raise ValueError(
-            Message(
-                "this is not text, a workbook, Parquet, NetCDF, .npy or GeoTIFF",
-                "save it as one of those",
-                Remedy("give encoding=", "if it is text", encoding=...),
-            )
+        raise refusal(
+            "this is not text, a workbook, Parquet, NetCDF, .npy or GeoTIFF",
+            "save it as one of those",
+            Remedy("give encoding=", "if it is text", encoding=...),
         )
     return content
 
@@ -78,7 +76,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         if chosen:
             another = Remedy("give another encoding=", encoding=...)
-            raise ValueError(Message(f"it is not {chosen} text ({error})", another)) from None
+            raise refusal(f"it is not {chosen} text ({error})", another) from None
     return _decode_legacy(content)
 
 
@@ -93,14 +91,11 @@ def _decode_legacy(content: bytes) -> str:
     text = content.decode("cp1252", errors="replace")
     odd_word = re.search(r"[^\x00-\x7f]{3,}|\ufffd|[a-z][¡-¬®-±³¹¼-¿‚ƒ„†‡ˆ‰‹ŠŽ][a-z]", text)
     if odd_word and "\0" not in text:
-        warn(
-            Message(
-                f"the file is not UTF-8 and was read as Windows-1252, giving {odd_word[0][:20]!r}",
-                Remedy(
-                    "give a code page such as encoding='cp1251'", "if that is garbled", encoding=...
-                ),
+        doubt(
+            f"the file is not UTF-8 and was read as Windows-1252, giving {odd_word[0][:20]!r}",
+            Remedy(
+                "give a code page such as encoding='cp1251'", "if that is garbled", encoding=...
             ),
-            DataWarning,
         )
     return text
 
@@ -123,13 +118,10 @@ def _rows(lines: Iterable[str], sep: str, skipped: int = 0) -> Iterator[tuple[in
             if len(cells) > 1 or (cells and cells[0]):
                 yield start, cells
     except csv.Error as error:
-        raise ValueError(
-            Message(
-                f"cannot split the text near line {min(line + 1, reader.line_num + skipped)}: "
-                f"{error}",
-                "look for an unclosed quotation mark",
-                Remedy("give sep=", sep=...),
-            )
+        raise refusal(
+            f"cannot split the text near line {min(line + 1, reader.line_num + skipped)}: {error}",
+            "look for an unclosed quotation mark",
+            Remedy("give sep=", sep=...),
         ) from None
 
 

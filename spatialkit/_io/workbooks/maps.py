@@ -8,7 +8,7 @@ import xarray as xr
 
 from spatialkit._base.messages import Message
 from spatialkit._base.options import choose
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.options import Options
 from spatialkit._io.sheets.cells import SheetCells
 from spatialkit._io.sheets.numbers import MISSING_LABELS, is_word
@@ -80,10 +80,9 @@ def fits(title: str, cells: SheetCells, field: LatticeData) -> bool:
         abs(np.subtract(cells.texts.shape, field.shape)).max() <= 3
         and 2 * cells.filled.sum() > sites
     ):
-        warn(
+        doubt(
             f"the sheet {title!r} looks like a map, but not of the same {field.shape[0]} × "
-            f"{field.shape[1]} plots, so it is no variable; give both the same rows and columns",
-            DataWarning,
+            f"{field.shape[1]} plots, so it is no variable; give both the same rows and columns"
         )
     return False
 

@@ -9,10 +9,10 @@ from itertools import islice
 from typing import IO, Any
 from unicodedata import normalize
 
-from spatialkit._base.messages import Message, OneOf, Remedy
+from spatialkit._base.messages import Message, OneOf, Remedy, refusal
 from spatialkit._base.options import choose
 from spatialkit._base.text import listed
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._io.layers import stacked
 from spatialkit._io.options import Options, damaged
 from spatialkit._io.sheets.cells import SheetCells
@@ -47,7 +47,7 @@ def read_workbook(stream: IO[bytes], options: Options) -> LatticeData:
                     found = Message.of(error).after(f"in sheet {tables[0].title!r}, ")
                     titles = OneOf(sheet.title for sheet in chosen)
                     other = [Remedy("choose another with sheet=", sheet=titles)] * (len(titles) > 1)
-                    raise ValueError(Message(found.found, *found.remedies, *other)) from None
+                    raise refusal(found.found, *found.remedies, *other) from None
         first = next(iter(fields.values()), None)
         plans = {title: x for title, x in wordy.items() if first and maps.fits(title, x, first)}
         tables = [sheet for sheet in chosen if sheet.title not in plans]
@@ -178,10 +178,9 @@ def _unmerged(lines: _Lines, markup: Markup) -> _Lines:
         previous = line
     yield from _covered(active, previous + 1, None)
     if shared:
-        warn(
+        doubt(
             f"{len(shared):,} merged cell(s), such as {shared[0]}, hold a number, which is given "
-            "to every cell that they cover; unmerge them if it is a total or a title",
-            DataWarning,
+            "to every cell that they cover; unmerge them if it is a total or a title"
         )
 
 
@@ -213,9 +212,8 @@ def _check_formulas(markup: Markup) -> None:
                 f"cell {cell_name(row, column)} has a formula but no stored result; {remedy}"
             )
     if markup.formulas and all(result == 0 for *_, result in markup.formulas):
-        warn(
+        doubt(
             f"the stored results of all {len(markup.formulas):,} formula(s), from "
             f"{cell_name(*markup.formulas[0][:2])} on, are 0, as a program that writes formulas "
-            f"without calculating them leaves them; {remedy}",
-            DataWarning,
+            f"without calculating them leaves them; {remedy}"
         )

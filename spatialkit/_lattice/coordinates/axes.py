@@ -10,7 +10,7 @@ import pandas as pd
 
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates.compass import is_counter
 
 JITTER = 0.03  # of one step: always accepted
@@ -102,10 +102,9 @@ def regular_axis(
             return Axis(places[group][codes], int(places[-1]) + 1, places, centres, integers)
     if degrees == "latitude" and (places := _latitude_places(found, last_digit)) is not None:
         single = steps[np.diff(places) == 1]
-        warn(
+        doubt(
             f"the spacing of {name!r} varies from {single.min():.4g} to {single.max():.4g} "
-            "degrees, as on a Mercator grid; successive rows are taken to be neighbours",
-            DataWarning,
+            "degrees, as on a Mercator grid; successive rows are taken to be neighbours"
         )
         return Axis(places[codes], int(places[-1]) + 1, places, found, False)
     odd = int(np.abs(steps - np.median(steps)).argmax())

@@ -4,8 +4,8 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.messages import Remedy, refusal
+from spatialkit._base.warnings import doubt
 
 # Pairs of position names as (north-south, west-east), the most telling first.
 POSITION_NAMES = (
@@ -94,13 +94,10 @@ def _words(name: Hashable) -> list[str]:
 def doubt_north(name: Hashable, attrs: Mapping[Any, Any], *remedies: Remedy) -> None:
     """Warn if the name of the north-south positions suggests another reading than was taken."""
     if towards(name, attrs) is None and (point := hint(name)):
-        warn(
-            Message(
-                f"{name!r} is taken to run from north to south, with its smallest value in the "
-                f"north, but its name suggests that it increases towards the {point}",
-                *remedies,
-            ),
-            DataWarning,
+        doubt(
+            f"{name!r} is taken to run from north to south, with its smallest value in the "
+            f"north, but its name suggests that it increases towards the {point}",
+            *remedies,
         )
 
 
@@ -132,10 +129,8 @@ def position_columns(names: Sequence[Hashable]) -> tuple[Hashable, Hashable] | N
     for rows, columns in position_candidates(names):
         if len(rows) == len(columns) == 1:
             return rows[0], columns[0]
-        raise ValueError(
-            Message(
-                f"any of {', '.join(map(repr, rows + columns))} could give the positions",
-                Remedy("choose with row= and col=", row=..., col=...),
-            )
+        raise refusal(
+            f"any of {', '.join(map(repr, rows + columns))} could give the positions",
+            Remedy("choose with row= and col=", row=..., col=...),
         )
     return None

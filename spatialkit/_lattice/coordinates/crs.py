@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 
 
 def describe_crs(crs: Any) -> dict[str, Any]:
@@ -94,10 +94,9 @@ def unit_ratio(crs: Any, name: str, units: Any) -> float:
     word = word.replace("meter", "metre").replace("feet", "foot").replace("_", " ")
     own = crs.axis_info[0]
     if (size := metres.get(word) or metres.get(word.removesuffix("s"))) is None:
-        warn(
+        doubt(
             f"{name!r} is in {units!r}, which is no known length, so it is taken to be in the "
-            f"projection's unit, the {own.unit_name}; convert it if it is not",
-            DataWarning,
+            f"projection's unit, the {own.unit_name}; convert it if it is not"
         )
         return 1.0
     ratio = float(multiple or 1) * size / own.unit_conversion_factor

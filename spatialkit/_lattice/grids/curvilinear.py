@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from spatialkit._base.typing import Floats
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates import compass
 from spatialkit._lattice.variables.packing import decoded
 
@@ -46,10 +46,9 @@ def directions(dataset: xr.Dataset, dims: tuple[Hashable, Hashable]) -> dict[Has
     balances = {"north": _mean(np.sign(north[down])), "east": _mean(np.sign(east[1 - down]))}
     if abs(balances["north"]) < _AGREEMENT:
         if not any(compass.towards(dim, dataset[dim].attrs) for dim in dims):
-            warn(
+            doubt(
                 "the latitudes rise and fall along both dimensions, as they do round a pole, so "
-                "no side of the grid is north; the first row is shown at the top",
-                DataWarning,
+                "no side of the grid is north; the first row is shown at the top"
             )
         return {}
     points = [point if balance >= 0 else _OPPOSITE[point] for point, balance in balances.items()]

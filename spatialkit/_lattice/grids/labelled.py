@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialkit._base.messages import Remedy
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates import compass, projection
 from spatialkit._lattice.coordinates.axes import Axis, label_numbers, regular_axis
 from spatialkit._lattice.grids import curvilinear, source_grid
@@ -154,7 +154,7 @@ def _layers(dataset: xr.Dataset, dims: tuple[Hashable, Hashable]) -> dict[str, x
         if on_grid and not long:  # the rest is metadata, such as a projection
             layers[str(name)] = array.variable.squeeze(extra)
         elif array.ndim >= 2 and min(array.shape) > 4:
-            warn(f"{name!r} is left out: it lies on {array.dims}, not on {dims}", DataWarning)
+            doubt(f"{name!r} is left out: it lies on {array.dims}, not on {dims}")
     return layers
 
 
@@ -185,10 +185,9 @@ def _axis(dataset: xr.Dataset, dim: Hashable, attrs: Mapping[Any, Any], backward
         raise ValueError(f"coordinate {dim!r} repeats the value {numbers[repeated][0]:g}")
     if axis.size > len(numbers) and not compass.is_counter(dim):
         check_size(axis.size, 1)
-        warn(  # a raster seldom lacks a line
+        doubt(
             f"coordinate {dim!r} skips {axis.size - len(numbers):,} step(s), which become "
-            "missing sites; if the sites on either side are really adjacent, correct it",
-            DataWarning,
+            "missing sites; if the sites on either side are really adjacent, correct it"
         )
     return axis.reversed() if reverse else axis
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates import projection
 from spatialkit._lattice.grids.classes import band_classes
 from spatialkit._lattice.limits import check_size
@@ -70,10 +70,9 @@ def raster_dataset(
     if transform and projection.is_rotated(transform) and not ours:
         raise ValueError("the raster is rotated; warp it so that north is up, as gdalwarp does")
     if transform is None and (raster.gcps[0] or raster.rpcs):
-        warn(
+        doubt(
             "the raster is placed by control points, which are not kept, and its first row is "
-            "taken to be north; warp it first, as gdalwarp does",
-            DataWarning,
+            "taken to be north; warp it first, as gdalwarp does"
         )
     frame = projection.crs_grid(raster.shape, transform, raster.crs)
     dims = tuple(dim for dim in frame.coords if dim != projection.PROJECTION)

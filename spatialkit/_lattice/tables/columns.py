@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy
 from spatialkit._base.typing import Floats
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates import times
 from spatialkit._lattice.coordinates.axes import label_numbers, regular_axis
 
@@ -63,12 +63,9 @@ def plain_table(data: Any, caller: str) -> pd.DataFrame:
 def doubt_grid(frame: pd.DataFrame, *remedies: Remedy) -> None:
     """Warn if what is about to be read as a grid seems to hold a variable in each column."""
     if reason := _sign_of_a_table(frame):
-        warn(
-            Message(
-                f"the table is read as a grid, with each line a row of the field, but {reason}",
-                *remedies,
-            ),
-            DataWarning,
+        doubt(
+            f"the table is read as a grid, with each line a row of the field, but {reason}",
+            *remedies,
         )
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Message, Remedy, refusal
 from spatialkit._base.options import choose
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice import limits
 from spatialkit._lattice.coordinates import compass, projection
 from spatialkit._lattice.coordinates.axes import Axis, UnevenError, label_numbers, regular_axis
@@ -132,17 +132,14 @@ def find_positions(
         if col is None:
             col = usual[0] if row == usual[1] else usual[1]
     if row is None or col is None:
-        raise ValueError(
-            Message(
-                f"cannot tell which of the columns {', '.join(map(repr, names))} give the "
-                "positions",
-                Remedy("name them with row= and col=", row=..., col=...),
-                Remedy(
-                    "use Lattice.from_series (layout='line' in read_lattice)",
-                    "if there are none, to make a line of sites",
-                    layout="line",
-                ),
-            )
+        raise refusal(
+            f"cannot tell which of the columns {', '.join(map(repr, names))} give the positions",
+            Remedy("name them with row= and col=", row=..., col=...),
+            Remedy(
+                "use Lattice.from_series (layout='line' in read_lattice)",
+                "if there are none, to make a line of sites",
+                layout="line",
+            ),
         )
     if row == col:
         raise ValueError(f"both positions name {row!r}; they must be different columns")
@@ -165,24 +162,17 @@ def _axis(column: pd.Series, attrs: Mapping[Any, Any], backwards: str) -> Axis:
         numbers = column.cat.codes.to_numpy(dtype=np.int64) + 1
     if numbers is None:
         odd = column[pd.to_numeric(column.astype(str), errors="coerce").isna()]
-        raise ValueError(
-            Message(
-                f"position {column.name!r} has values that are not numbers: {some_values(odd)}",
-                "number them",
-                _OTHER_COLUMNS,
-            )
+        raise refusal(
+            f"position {column.name!r} has values that are not numbers: {some_values(odd)}",
+            "number them",
+            _OTHER_COLUMNS,
         )
     degrees = compass.geographic(column.name, attrs)
     try:
         axis = regular_axis(column.name, numbers, records=True, degrees=degrees)
     except UnevenError as error:
-        raise ValueError(
-            Message(
-                f"{Message.of(error).found}.",
-                _TO_POINTS,
-                _OTHER_COLUMNS,
-                *Message.of(error).remedies,
-            )
+        raise refusal(
+            f"{Message.of(error).found}.", _TO_POINTS, _OTHER_COLUMNS, *Message.of(error).remedies
         ) from None
     return axis.reversed() if compass.towards(column.name, attrs) == backwards else axis
 
@@ -203,10 +193,9 @@ def _check_strides(dims: tuple[str, str], rows: Axis, columns: Axis) -> None:
     for dim, axis in zip(dims, (rows, columns), strict=True):
         step = np.ptp(axis.known_labels) / max(axis.size - 1, 1)
         if compass.is_counter(dim) and step == 2:
-            warn(
+            doubt(
                 f"{dim!r} goes up in twos, and these are taken to be neighbours; if there are "
-                "plots between them, add one of those with a missing value",
-                DataWarning,
+                "plots between them, add one of those with a missing value"
             )
 
 
@@ -223,11 +212,9 @@ def _check_repeats(
         few = 10 * (repeats > 1).sum() < np.count_nonzero(repeats)
         slip = "So few repeats may rather be mistyped positions. " * bool(few)
         raise ValueError(how_to_separate(frame, names, splits).after(f"{found}. {slip}"))
-    raise ValueError(
-        Message(
-            f"{found}, and no column separates them",
-            "remove or average the repeats",
-            _OTHER_COLUMNS,
-            _TO_POINTS,
-        )
+    raise refusal(
+        f"{found}, and no column separates them",
+        "remove or average the repeats",
+        _OTHER_COLUMNS,
+        _TO_POINTS,
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 
 # The columns that `with_positions` adds, and the key of the projection in the table's attributes.
 X, Y, CRS = "geometry x", "geometry y", "geometry crs"
@@ -45,15 +45,13 @@ def _position(shape: Any) -> tuple[float, ...]:
         return struct.unpack_from(f"{order}dd", shape, 5)
     if count == 0 or (kind == _POINTS and count == 1):
         return _position(shape[9:] or None)
-    raise ValueError(
-        Message(
-            f"the layer holds {_SHAPES.get(kind, 'shapes')}, and only points can be put in cells",
-            "save their centroids as points with a GIS",
-            Remedy("use frame.set_geometry(frame.centroid) with geopandas"),
-            Remedy(
-                "pass layout='long' to read_lattice",
-                "if its table gives the row and column of each plot",
-                layout="long",
-            ),
-        )
+    raise refusal(
+        f"the layer holds {_SHAPES.get(kind, 'shapes')}, and only points can be put in cells",
+        "save their centroids as points with a GIS",
+        Remedy("use frame.set_geometry(frame.centroid) with geopandas"),
+        Remedy(
+            "pass layout='long' to read_lattice",
+            "if its table gives the row and column of each plot",
+            layout="long",
+        ),
     )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._numerics.point_grid import Lines, find_lines, lines_through
 
 # In steps: a tilt that moves no point by more than this changes few cells, and is taken for none.
@@ -67,20 +67,15 @@ def _own_sizes(
         # About four points to a cell leave few cells empty.
         size = 2 * np.sqrt(np.ptp(points, axis=0).prod() / len(points)) or 1
         size = float(f"{size:.2g}")
-        raise ValueError(
-            Message(
-                "the points lie on no evenly spaced grid" + " at this angle" * (angle is not None),
-                Remedy(f"give the size of a cell, such as cell={size:g}", cell=size),
-            )
+        raise refusal(
+            "the points lie on no evenly spaced grid" + " at this angle" * (angle is not None),
+            Remedy(f"give the size of a cell, such as cell={size:g}", cell=size),
         )
     if len(steps) == 1 and np.ptp(points @ directions[own.index(None)]) > steps[0]:
-        warn(
-            Message(
-                f"the points lie in passes {steps[0]:.3g} apart, but not in step from one pass to "
-                "the next, so they are averaged in square cells of that size",
-                Remedy("give cell=", "for another size", cell=...),
-            ),
-            DataWarning,
+        doubt(
+            f"the points lie in passes {steps[0]:.3g} apart, but not in step from one pass to "
+            "the next, so they are averaged in square cells of that size",
+            Remedy("give cell=", "for another size", cell=...),
         )
     return steps[0], steps[-1]
 

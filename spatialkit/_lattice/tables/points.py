@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 from pandas.api.types import infer_dtype
 
-from spatialkit._base.messages import Message, OneOf, Remedy
+from spatialkit._base.messages import OneOf, Remedy, refusal
 from spatialkit._base.options import choose, flag, positive_number
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice import limits
 from spatialkit._lattice.coordinates import compass
 from spatialkit._lattice.coordinates.crs import crs_of, describe_crs, require_same
@@ -93,7 +93,7 @@ def _field(
             "map. "
         )
         on_purpose = Remedy(f"pass how={dict.fromkeys(mixed, 'mode')!r}", "to mix them on purpose")
-        warn(Message(found.found, *found.remedies, on_purpose), DataWarning)
+        doubt(found.found, *found.remedies, on_purpose)
 
     steps = np.linalg.inv([across.frequency, down.frequency])
     corner = steps @ [columns.min() - across.offset, rows.min() - down.offset]
@@ -128,14 +128,10 @@ def point_columns(names: list[str], x: Hashable | None, y: Hashable | None) -> t
         likely = [name for name in names if compass.hint(name) == point and name not in (x, y)]
         if given is None and len(likely) != 1:
             in_file = "col" if option == "x" else "row"
-            raise ValueError(
-                Message(
-                    f"cannot tell which of the columns {', '.join(map(repr, likely or names))} "
-                    f"increases towards the {point}",
-                    Remedy(
-                        f"name it with {option}= (in read_lattice, {in_file}=)", **{in_file: ...}
-                    ),
-                )
+            raise refusal(
+                f"cannot tell which of the columns {', '.join(map(repr, likely or names))} "
+                f"increases towards the {point}",
+                Remedy(f"name it with {option}= (in read_lattice, {in_file}=)", **{in_file: ...}),
             )
         chosen.append(
             likely[0] if given is None else choose(f"{option}= column", str(given), names)
@@ -143,7 +139,7 @@ def point_columns(names: list[str], x: Hashable | None, y: Hashable | None) -> t
     if chosen[0] == chosen[1]:
         raise ValueError(f"x= and y= both name {chosen[0]!r}; they must be different columns")
     if [compass.hint(name) for name in chosen] == ["north", "east"]:
-        warn(f"x={chosen[0]!r} and y={chosen[1]!r} seem to be swapped: x runs east", DataWarning)
+        doubt(f"x={chosen[0]!r} and y={chosen[1]!r} seem to be swapped: x runs east")
     return chosen[0], chosen[1]
 
 
@@ -161,7 +157,7 @@ def _positions(frame: pd.DataFrame, names: tuple[str, str], codes: list[Any]) ->
         return points, slice(None)
     if not placed.any():
         raise ValueError(f"no record has both {names[0]!r} and {names[1]!r}")
-    warn(f"{(~placed).sum():,} record(s) have no position and are left out", DataWarning)
+    doubt(f"{(~placed).sum():,} record(s) have no position and are left out")
     return points[placed], placed
 
 
@@ -173,13 +169,11 @@ def _in_degrees(points: Floats, names: tuple[str, str], said: bool | None, crs: 
     if crs.is_geographic:
         return said is not False
     if said or (said is None and _look_like_degrees(points, names, tell=False)):
-        raise ValueError(
-            Message(
-                f"the positions {'are' if said else 'look like'} longitude and latitude, but "
-                f"{crs.name} is a projection, and points are not reprojected",
-                Remedy("give their own system, such as crs='EPSG:4326'", crs=...),
-                Remedy("pass degrees=False", "if they are not degrees", degrees=False),
-            )
+        raise refusal(
+            f"the positions {'are' if said else 'look like'} longitude and latitude, but "
+            f"{crs.name} is a projection, and points are not reprojected",
+            Remedy("give their own system, such as crs='EPSG:4326'", crs=...),
+            Remedy("pass degrees=False", "if they are not degrees", degrees=False),
         )
     return False
 
@@ -198,7 +192,7 @@ def _look_like_degrees(points: Floats, names: tuple[str, str], *, tell: bool) ->
             "degrees of longitude and latitude"
         )
         say = Remedy("pass degrees=True or degrees=False", "to say", degrees=OneOf((True, False)))
-        warn(Message(found, say), DataWarning)
+        doubt(found, say)
     return True
 
 
@@ -272,10 +266,9 @@ def _summary(
         result, known = np.full(len(counts), np.nan), cells.count()
         result[known.index] = cells.agg(rule or "mean").where(known > 0)
         if rule == "sum" and (short := ((known > 0) & (known < counts[known.index])).sum()):
-            warn(
+            doubt(
                 f"in {short:,} cell(s), {name!r} is missing at some points, so its sum is over "
-                "fewer than the cell's count; remove those records if that is its number of trials",
-                DataWarning,
+                "fewer than the cell's count; remove those records if that is its number of trials"
             )
     stays_flag = is_flag and rule != "sum" and np.isin(result, (0, 1)).all()
     return (result.astype(bool) if stays_flag else result), attrs
@@ -308,4 +301,4 @@ def _doubt_commonest(name: str, values: np.ndarray, of_cell: np.ndarray) -> None
         }
         hows = (({name: rule}, purpose) for rule, purpose in purposes.items())
         remedies = (Remedy(f"pass how={how!r}", purpose, how=how) for how, purpose in hows)
-        warn(Message(found, *remedies), DataWarning)
+        doubt(found, *remedies)

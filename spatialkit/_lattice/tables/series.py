@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose
 from spatialkit._lattice import limits
 from spatialkit._lattice.coordinates import compass, times
@@ -33,7 +33,7 @@ def series_to_dataset(
         dated = dated or [key for key in frame.columns if _counts_time(frame[key])][:1]
         if len(dated) > 1:
             choosing = Remedy("choose one with along=", col=...)  # The reader calls it col.
-            raise ValueError(Message(f"any of {dated} could give the order", choosing))
+            raise refusal(f"any of {dated} could give the order", choosing)
         along = dated[0] if dated else None
     if frame.shape[1] == 1 and along is not None:
         raise ValueError(f"the table has {along!r}, but no column of values")
@@ -93,22 +93,18 @@ def _axis(column: pd.Series) -> Axis:
     if column.isna().any():
         raise ValueError(f"{name!r} is missing in {column.isna().sum():,} record(s); remove them")
     if column.duplicated().any():
-        raise ValueError(
-            Message(
-                f"{name!r} repeats {times.label(column[column.duplicated()].iloc[0])}",
-                "keep one record for each",
-                Remedy("make a line of each series and join them with Lattice.stack", stack=...),
-            )
+        raise refusal(
+            f"{name!r} repeats {times.label(column[column.duplicated()].iloc[0])}",
+            "keep one record for each",
+            Remedy("make a line of each series and join them with Lattice.stack", stack=...),
         )
     if times.are_dates(column):
         countings = times.countings(column)
     elif column.dtype.kind not in "iuf":
-        raise ValueError(
-            Message(
-                f"{name!r} holds neither numbers nor dates such as 2020-01-31",
-                Remedy("convert it with pandas.to_datetime"),
-                Remedy("leave out along=", "to keep the table's order", col=None),
-            )
+        raise refusal(
+            f"{name!r} holds neither numbers nor dates such as 2020-01-31",
+            Remedy("convert it with pandas.to_datetime"),
+            Remedy("leave out along=", "to keep the table's order", col=None),
         )
     elif _counts_time(column) and column.between(10_000_101, 29_991_231).all():  # 20200131
         parts = column.astype(int).astype(str).str.replace(r"(..)(..)$", r"-\1-\2", regex=True)

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from spatialkit._base.typing import Mask
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.variables.levels import order_of
 from spatialkit._lattice.variables.values import (
     NODATA_ATTRS,
@@ -111,10 +111,9 @@ def _still_packed(name: str, variable: xr.Variable) -> bool:
         return True
     if ((raw == np.rint(raw)) | np.isnan(raw)).all():
         return True
-    warn(
+    doubt(
         f"{name!r} has a scale_factor or add_offset, but its values have fractions, so they are "
-        "taken to be unpacked already. Delete those attributes if so; if not, use xarray.decode_cf",
-        DataWarning,
+        "taken to be unpacked already. Delete those attributes if so; if not, use xarray.decode_cf"
     )
     return False
 
@@ -165,10 +164,9 @@ def _storable(name: str, variable: xr.Variable, absent: Mask) -> dict[str, Any]:
                 continue
         count = (outside(variable.to_numpy(), *valid_limits({key: limit})) & ~absent).sum()
         if count and not packed:  # beside packing, such a limit describes the unpacked values
-            warn(
+            doubt(
                 f"{count:,} value(s) of {name!r} lie beyond its {key}, {limit}, which is ignored "
-                f"because {kind.name} cannot hold it; pass missing= if they are flags",
-                DataWarning,
+                f"because {kind.name} cannot hold it; pass missing= if they are flags"
             )
     return kept
 
@@ -184,14 +182,13 @@ def _invalid(name: str, stored: np.ndarray, variable: xr.Variable, absent: Mask)
     found = f"{count:,} of the {present:,} values of {name!r} lie outside its valid range, {limits}"
     if _from_file(variable) or variable.dtype.kind in "iu":
         if count == present:
-            warn(
+            doubt(
                 f"{found}, so all are missing. If that range is wrong, delete it; read_lattice "
-                "opens a file that spatialkit saved with such a range",
-                DataWarning,
+                "opens a file that spatialkit saved with such a range"
             )
         return beyond
     # Attributes outlive arithmetic, so the range may be that of other values.
     outdated = 2 * count > present
     fate = "it is ignored as outdated" if outdated else "they are taken to be missing"
-    warn(f"{found}, and {fate}; delete the attribute if it no longer applies", DataWarning)
+    doubt(f"{found}, and {fate}; delete the attribute if it no longer applies")
     return np.zeros_like(beyond) if outdated else beyond

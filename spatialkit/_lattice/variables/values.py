@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy
 from spatialkit._base.typing import Floats, Mask
-from spatialkit._base.warnings import DataWarning, warn
+from spatialkit._base.warnings import doubt
 from spatialkit._lattice.variables import levels
 
 FORMAT_ATTR = "spatialkit_format"  # describes a saved file, and so is no part of a lattice
@@ -146,12 +146,9 @@ def check_extremes(name: str, values: Floats) -> None:
         others = np.fmax.reduce(np.abs(values[~coded]), initial=0)
         if extreme == low == -9999 or others < abs(extreme) / 2:
             code = f"{extreme:.17g}"
-            warn(
-                Message(
-                    f"{name!r} is {extreme:g} at {coded.sum():,} site(s), which looks like a code "
-                    "for missing data",
-                    Remedy(f"pass missing={code}", "if it is one", missing=code),
-                    Remedy("replace it with NaN"),
-                ),
-                DataWarning,
+            doubt(
+                f"{name!r} is {extreme:g} at {coded.sum():,} site(s), which looks like a code "
+                "for missing data",
+                Remedy(f"pass missing={code}", "if it is one", missing=code),
+                Remedy("replace it with NaN"),
             )
