@@ -9,7 +9,7 @@ import xarray as xr
 
 from spatialkit._base.typing import Seed
 from spatialkit._lattice.lattice import LatticeData
-from spatialkit._lattice.provenance import detrending
+from spatialkit._lattice.provenance import detrend
 from spatialkit._model.inference.test_result import TestResult
 
 if TYPE_CHECKING:
@@ -214,4 +214,4 @@ class LatticeAnalyses(LatticeData):
         >>> level["grain"].mean("row").round(3).values[:3].tolist()
         [3.949, 3.949, 3.949]
         """
-        return detrending.detrend(self, name, effects=effects, method=method)
+        return detrend(self, name, effects=effects, method=method)

@@ -217,6 +217,6 @@ class LatticeFiles(LatticeData):
         ...     sk.read_lattice(f"{folder}/wheat.tif").variables
         ('grain', 'grain_ns', 'grain_ew')
         """
-        from spatialkit._io.rasters.geotiff import to_geotiff
+        from spatialkit._io.geotiff import to_geotiff
 
         to_geotiff(self, path, variables, crs)

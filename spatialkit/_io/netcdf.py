@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import product
 from math import prod
 from typing import IO, Any
 
@@ -13,13 +14,14 @@ from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose
 from spatialkit._base.warnings import doubt
 from spatialkit._io import saved
-from spatialkit._io.layers import ask_for_layer, stacked
+from spatialkit._io.layouts import ask_for_layer, stacked
 from spatialkit._io.options import Options, damaged, require
 from spatialkit._io.streams import first_bytes
 from spatialkit._lattice.coordinates import compass, times
 from spatialkit._lattice.grids.labelled import grid_dims, gridded
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.limits import check_values
+from spatialkit._lattice.tables.subsets import find_label
 from spatialkit._lattice.variables.packing import PACKING, decoded
 
 # Packing and missing values are left to `_lattice.packing`, which needs the stored numbers.
@@ -39,7 +41,7 @@ def read_netcdf(stream: IO[bytes], options: Options) -> LatticeData:
         opened = xr.open_dataset(stream, engine="scipy", **_AS_STORED)  # type: ignore[arg-type]
     with opened:
         old = start.startswith(b"CDF\x02") and saved.is_first_version(opened)
-        return _read_layers(opened, options, options.stacks, first_version=old)
+        return _read_layers(opened, options, first_version=old)
 
 
 def _read_groups(stream: IO[bytes], options: Options) -> LatticeData:
@@ -65,13 +67,12 @@ def _read_groups(stream: IO[bytes], options: Options) -> LatticeData:
                 Remedy("keep them all with stack='group'", stack="group"),
             )
 
-        def read(at: dict[str, int]) -> LatticeData:
+        def read(path: str) -> LatticeData:
             with damaged("NetCDF"):
-                dataset = _open_group(groups, paths[at.get("group", 0)])
-            inner = [name for name in options.stacks if name != "group" or not by_group]
-            return _read_layers(dataset, options, inner, first_version=False)
+                dataset = _open_group(groups, path)
+            return _read_layers(dataset, options.unstacked("group") if by_group else options)
 
-        return stacked({"group": list(map(_title, paths))} if by_group else {}, read)
+        return stacked("group", [*map(_title, paths)], paths, read) if by_group else read(paths[0])
 
 
 def _walk(group: Any) -> Iterator[Any]:
@@ -140,10 +141,10 @@ def _open_group(groups: Mapping[str, Any], path: str) -> xr.Dataset:
 
 
 def _read_layers(
-    dataset: xr.Dataset, options: Options, stacks: list[str], *, first_version: bool
+    dataset: xr.Dataset, options: Options, *, first_version: bool = False
 ) -> LatticeData:
     """Apply `select` and `stack`, and ask for one if a variable still has several layers."""
-    select = options.select or {}
+    select, stacks = options.select or {}, options.stacks
     for dim, wanted in select.items():
         choose("select= dimension", dim, map(str, dataset.dims))
         dataset = dataset.isel({dim: _place(dataset, dim, wanted)}, drop=True)
@@ -167,36 +168,30 @@ def _read_layers(
     found = f"{grids} of {shape[0]:,} × {shape[1]:,} sites with {len(gridded(first))} variable(s)"
     check_values(size * count, found)
 
-    def read(at: dict[str, int]) -> LatticeData:
+    def read(at: tuple[int, ...]) -> LatticeData:
         with damaged("NetCDF"):
-            layer = dataset.isel(at, drop=True).compute()
+            layer = dataset.isel(dict(zip(stacks, at, strict=True)), drop=True).compute()
         return saved.to_lattice(layer, options, first_version=first_version)
 
-    return stacked(labels, read)
+    if not stacks:
+        return read(())
+    names = [" ".join(map(str, each)) for each in product(*labels.values())]
+    return stacked(" and ".join(stacks), names, np.ndindex(*map(len, labels.values())), read)
 
 
 def _place(dataset: xr.Dataset, dim: str, wanted: Any) -> int:
-    """Find a layer by its label, by a date in any form, or by the number that the file stores."""
-    if np.ndim(wanted):
-        raise ValueError(f"select takes one value for {dim!r}, not {wanted!r}")
+    """Find a layer by its label, or else by the number that the file stores for its time."""
     wanted = wanted.to_numpy()[()] if isinstance(wanted, xr.DataArray) else wanted
     labels, stored = _labels(dataset, dim), _stored_labels(dataset, dim)
-    names = [str(label) for label in labels]
-    found = [at for at, name in enumerate(names) if name == str(wanted)]
-    dated = labels != stored
-    if not found and (dated or any(isinstance(label, str) for label in labels)):
-        found = times.matching(dim, labels, wanted)
-    if not found:
-        with suppress(TypeError, ValueError):
-            found = [at for at, number in enumerate(stored) if number == float(str(wanted))]
-    if not found and not dated and times.parts(wanted) and _counts_time(dataset, dim):
-        require("cftime", "netcdf", "selecting a date in this calendar")
+    found = find_label(dim, labels, wanted) or find_label(dim, stored, wanted)
     if len(found) > 1:
         raise ValueError(f"{len(found)} layers have {dim!r} equal to {wanted!r}")
-    if not found:
-        listing = names if len(names) <= 12 else [*names[:6], "...", *names[-3:]]
-        raise ValueError(f"unknown {dim} {wanted!r}; valid choices are {', '.join(listing)}")
-    return found[0]
+    if found:
+        return found[0]
+    if labels == stored and times.parts(wanted) and _counts_time(dataset, dim):
+        require("cftime", "netcdf", "selecting a date in this calendar")
+    listing = labels if len(labels) <= 12 else [*labels[:6], "...", *labels[-3:]]
+    raise ValueError(f"unknown {dim} {wanted!r}; valid choices are {', '.join(map(str, listing))}")
 
 
 def _counts_time(dataset: xr.Dataset, dim: str) -> bool:

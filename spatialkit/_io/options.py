@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from importlib import import_module
 from typing import Any
 
@@ -94,6 +94,10 @@ class Options:
     def missing_words(self) -> list[str]:
         """The caller's own spellings of a missing value."""
         return [code.strip() for code in missing_codes(self.missing) if isinstance(code, str)]
+
+    def unstacked(self, name: str) -> "Options":
+        """The options that are left once the layers of this name have been stacked."""
+        return replace(self, stack=[other for other in self.stacks if other != name] or None)
 
     def check_layers(self, *kinds: str) -> None:
         """Refuse to select or stack anything but these kinds of layer."""

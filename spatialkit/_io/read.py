@@ -3,22 +3,21 @@
 import os
 import re
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
 from typing import IO, Any
 
-from spatialkit._base.messages import Message
-from spatialkit._io import netcdf, parquet, vectors, workbooks
+from spatialkit._base.messages import prefixed
+from spatialkit._io import netcdf, rasters, typed_tables
 from spatialkit._io.options import FOR_POINTS, Options, damaged
-from spatialkit._io.rasters import ascii_grids
-from spatialkit._io.rasters import reading as rasters
-from spatialkit._io.sheets import tables
-from spatialkit._io.sheets import text as text_files
+from spatialkit._io.sheets import tables, workbooks
+from spatialkit._io.sheets.cells import as_utf8, read_cells
 from spatialkit._io.streams import first_bytes, holds_shapefile, opened
 from spatialkit._lattice import limits
 from spatialkit._lattice.grids.rasters import is_raster
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.provenance.origin import noted
-from spatialkit._lattice.tables.geometry import is_geo_frame
+from spatialkit._lattice.tables.columns import is_geo_frame
 
 _SIGNATURES = {
     "netcdf": (b"CDF\x01", b"CDF\x02", b"\x89HDF"),
@@ -54,17 +53,13 @@ def read_lattice(path: Any, *, filename: str | None = None, **given: Any) -> Lat
     options = Options(**given)
     local = Path(path).expanduser() if isinstance(path, str | os.PathLike) else None
     label = filename or (local.name if local else None)
-    try:
+    with prefixed(f"{label}: ") if label else nullcontext():
         if is_raster(path):
             return rasters.read_open_raster(path, options)
         if is_geo_frame(path):
-            return vectors.read_geo_frame(path, options)
+            return typed_tables.read_geo_frame(path, options)
         with opened(local or path) as (stream, unpacked):
             lattice = _read(stream, options, None if unpacked else local)
-    except ValueError as error:
-        if label is None:
-            raise
-        raise ValueError(Message.of(error).after(f"{label}: ")) from error.__cause__
     chosen = ({"group": options.group} if options.group else {}) | dict(options.select or {})
     return noted(lattice, *(f"{key} {value}" for key, value in chosen.items()), file=label)
 
@@ -77,11 +72,11 @@ def column_names(path: Any, **given: Any) -> list[str]:
         with opened(source) as (stream, _):
             kind = _format(stream)
             if kind == "parquet":
-                return parquet.column_names(stream)
+                return typed_tables.parquet_columns(stream)
             if kind == "workbook":
                 return tables.column_names(workbooks.first_sheet(stream, options), options)
-            if kind == "text" and not ascii_grids.has_header(text := _text(stream, options)):
-                return tables.column_names(text_files.read_cells(text, options), options)
+            if kind == "text" and not rasters.is_ascii_grid(text := _text(stream, options)):
+                return tables.column_names(read_cells(text, options), options)
     except (ValueError, ImportError):
         pass  # reading the file says what is wrong with it
     return []
@@ -107,12 +102,12 @@ def _format(stream: IO[bytes]) -> str:
 def _text(stream: IO[bytes], options: Options) -> bytes:
     limits.check_bytes(stream.seek(0, os.SEEK_END), text=True)
     stream.seek(0)
-    return text_files.as_utf8(stream.read(), options.encoding)
+    return as_utf8(stream.read(), options.encoding)
 
 
 def _read(stream: IO[bytes], options: Options, local: Path | None) -> LatticeData:
-    if (kind := _format(stream)) in vectors.KINDS:
-        return vectors.read_vector(stream, options, local, kind)
+    if (kind := _format(stream)) in typed_tables.KINDS:
+        return typed_tables.read_vector(stream, options, local, kind)
     if options.layout != "points":
         options.forbid("a file that is not read as points", *FOR_POINTS)
     match kind:
@@ -125,8 +120,8 @@ def _read(stream: IO[bytes], options: Options, local: Path | None) -> LatticeDat
         case "workbook":
             return workbooks.read_workbook(stream, options)
         case "parquet":
-            return parquet.read_parquet(stream, options)
+            return typed_tables.read_parquet(stream, options)
     text = _text(stream, options)
-    if ascii_grids.has_header(text):
-        return ascii_grids.read_ascii_grid(text, options, local)
-    return tables.read_table(text_files.read_cells(text, options), options)
+    if rasters.is_ascii_grid(text):
+        return rasters.read_ascii_grid(text, options, local)
+    return tables.read_table(read_cells(text, options), options)

@@ -19,10 +19,10 @@ import pandas as pd
 import xarray as xr
 
 from spatialkit._base.warnings import doubt
+from spatialkit._io.geotiff import write_raster
 from spatialkit._io.options import Options, damaged
-from spatialkit._io.rasters.side_cars import write_raster
 from spatialkit._lattice.coordinates import compass, projection
-from spatialkit._lattice.coordinates.crs import crs_of, unit_ratio
+from spatialkit._lattice.coordinates.projection import crs_of, unit_ratio
 from spatialkit._lattice.grids.labelled import gridded
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.variables import packing

@@ -36,14 +36,6 @@ def check_spread(sites: int, records: int, found: str, *advice: Remedy | str) ->
         doubt(f"{found}, so most are missing", *advice)
 
 
-def check_fields(count: int) -> None:
-    """Refuse to read a stack of more than `MAX_FIELDS` fields."""
-    if count > MAX_FIELDS:
-        raise ValueError(
-            f"a stack of {count:,} fields is too large: the limit is {MAX_FIELDS:,}; select fewer"
-        )
-
-
 def check_bytes(size: int, *, text: bool = False) -> None:
     """Refuse a file that is past the size limit for its kind."""
     limit = MAX_TEXT_BYTES if text else MAX_FILE_BYTES
@@ -55,10 +47,11 @@ def check_bytes(size: int, *, text: bool = False) -> None:
         )
 
 
-def check_cells(rows: int, columns: int) -> None:
-    """Refuse a text file or sheet with more than `MAX_CELLS` cells."""
+def check_cells(rows: int, columns: int, what: str | None = None) -> None:
+    """Refuse a text file or workbook with more than `MAX_CELLS` cells."""
     if rows * columns > MAX_CELLS:
+        what = what or f"a table of {rows:,} lines with up to {columns:,} cells"
         raise ValueError(
-            f"{rows:,} lines of up to {columns:,} cells is too large: the limit is {MAX_CELLS:,} "
-            "cells; look for a stray cell, or save the data as NetCDF or .npy"
+            f"{what} is too large: the limit is {MAX_CELLS:,} cells; look for a stray cell, or "
+            "save the data as NetCDF or .npy"
         )

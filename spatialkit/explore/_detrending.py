@@ -31,7 +31,7 @@ from spatialkit._explorers.refitting import (
 from spatialkit._explorers.term_controls import bandwidth_slider
 from spatialkit._explorers.term_panel import estimate_of, show_term
 from spatialkit._lattice.layout import is_stack
-from spatialkit._lattice.provenance.detrending import detrend
+from spatialkit._lattice.provenance.trends import detrend
 from spatialkit._model.fitting import fitting
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.test_result import TestResult

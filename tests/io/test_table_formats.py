@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import spatialkit as sk
+from spatialkit._io.read import column_names
 from spatialkit._lattice import limits
 
 pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
@@ -387,3 +388,26 @@ def test_strict_open_xml():
 def test_a_line_that_groups_the_columns_is_not_their_header():
     content = b"When,Weather\ndate,rain\n2020-01-20,1.5\n2020-01-21,2.5\n"
     assert sk.read_lattice(content, layout="line").variables == ("rain", "date")
+
+
+def test_the_columns_of_a_table_beside_a_plan_are_offered():
+    records = [["bed", "plot", "v"], *RECORDS[1:]]
+    content = workbook("xlsx", Plan=with_margins(PLAN), Data=records)
+    assert column_names(content) == ["bed", "plot", "v"]
+
+
+@pytest.mark.parametrize(
+    ("second", "options"),
+    [
+        (FIELD, {"stack": "sheet"}),
+        (FIELD, {"sheet": ["First", "Second"]}),
+        (PLAN, {"sheet": ["First", "Second"]}),
+        (PLAN, {}),
+    ],
+)
+def test_the_cells_of_several_sheets_count_together(monkeypatch, second, options):
+    content = workbook("xlsx", First=FIELD.tolist(), Second=second.tolist())
+    monkeypatch.setattr(limits, "MAX_CELLS", 2 * FIELD.size - 1)
+    assert_array_equal(sk.read_lattice(content, sheet="First")["y"], FIELD)
+    with pytest.raises(ValueError, match="60 cells in 2 sheets is too large"):
+        sk.read_lattice(content, **options)

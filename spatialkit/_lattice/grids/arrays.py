@@ -11,14 +11,12 @@ import xarray as xr
 from spatialkit._base.messages import Remedy
 from spatialkit._lattice.coordinates import compass, projection
 from spatialkit._lattice.coordinates.axes import ROUNDING, label_numbers
-from spatialkit._lattice.coordinates.crs import require_same
-from spatialkit._lattice.grids.classes import as_labels, flagged_classes
+from spatialkit._lattice.coordinates.projection import require_same
 from spatialkit._lattice.grids.labelled import from_labelled
-from spatialkit._lattice.grids.rasters import is_raster, raster_dataset
+from spatialkit._lattice.grids.rasters import as_labels, flagged_classes, is_raster, raster_dataset
 from spatialkit._lattice.grids.source_grid import source_of
 from spatialkit._lattice.limits import check_size
-from spatialkit._lattice.tables.columns import as_pandas, doubt_grid
-from spatialkit._lattice.tables.geometry import is_geo_frame
+from spatialkit._lattice.tables.columns import as_pandas, doubt_grid, is_geo_frame
 from spatialkit._lattice.variables import levels
 from spatialkit._lattice.variables.packing import decoded
 from spatialkit._lattice.variables.values import (

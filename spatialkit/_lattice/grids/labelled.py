@@ -1,4 +1,7 @@
-"""Turn a Dataset north up, on a full regular grid."""
+"""Turn a Dataset north up, on a full regular grid.
+
+Its coordinates say which way is north, unless two-dimensional latitudes overrule them.
+"""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -10,16 +13,20 @@ import pandas as pd
 import xarray as xr
 
 from spatialkit._base.messages import Remedy
+from spatialkit._base.typing import Floats
 from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates import compass, projection
 from spatialkit._lattice.coordinates.axes import Axis, label_numbers, regular_axis
-from spatialkit._lattice.grids import curvilinear, source_grid
-from spatialkit._lattice.grids.classes import as_labels, flagged_classes
+from spatialkit._lattice.grids import source_grid
+from spatialkit._lattice.grids.rasters import as_labels, flagged_classes
 from spatialkit._lattice.limits import check_size
 from spatialkit._lattice.variables.packing import PACKING, SPENT_ATTRS, decoded
 from spatialkit._lattice.variables.values import FORMAT_ATTR, build_dataset, with_gaps
 
 _OPPOSITE = {"north": "south", "south": "north", "east": "west", "west": "east"}
+_SAMPLED = 200  # lines along each side: a direction needs no more
+# The balance of steps, one way less the other, that shows a direction: three in four agree.
+_AGREEMENT = 0.5
 
 
 def from_labelled(
@@ -78,7 +85,7 @@ def grid_dims(dataset: xr.Dataset) -> tuple[Hashable, Hashable]:
     located = {
         dim
         for name, variable in dataset.variables.items()
-        if curvilinear.geolocates(dataset, name) and name not in _bounds(dataset)
+        if _geolocates(dataset, name) and name not in _bounds(dataset)
         for dim in variable.dims[-2:]
     }
 
@@ -125,7 +132,7 @@ def _oriented(dataset: xr.Dataset) -> tuple[tuple[Hashable, Hashable], dict[Hash
     }
     settled = FORMAT_ATTR in dataset.attrs or source_grid.source_of(dataset) is not None
     if not settled and not any(compass.TOWARDS in marks for marks in attrs.values()):
-        found = curvilinear.directions(dataset.drop_vars(_bounds(dataset), errors="ignore"), dims)
+        found = _directions(dataset.drop_vars(_bounds(dataset), errors="ignore"), dims)
         if len(found) == 1:  # there are no longitudes, so the other is taken to run eastwards
             other = second if first in found else first
             attrs[other][compass.TOWARDS] = "east"
@@ -216,7 +223,7 @@ def _record(
         if set(variable.dims) <= set(axes):
             values = np.array(variable.to_numpy())
             attrs = {k: v for k, v in variable.attrs.items() if k not in SPENT_ATTRS}
-            if curvilinear.geolocates(dataset, name) or set(PACKING) & set(variable.attrs):
+            if _geolocates(dataset, name) or set(PACKING) & set(variable.attrs):
                 values, attrs = decoded(str(name), variable, [])
             own_dims = [names[str(dim)] for dim in variable.dims]
             coords[names.get(str(name), name)] = xr.Variable(own_dims, values, deepcopy(attrs))
@@ -226,3 +233,58 @@ def _record(
     places = {str(dim): axis.index for dim, axis in axes.items()}
     labels = {str(dim): axis.labels() for dim, axis in axes.items()}
     return source_grid.SourceGrid(names, places, labels, coords, mapping)
+
+
+def _geolocates(dataset: xr.Dataset, name: Hashable) -> str | None:
+    """Return "latitude" or "longitude" if the variable gives that for each cell."""
+    variable = dataset.variables[name]
+    if variable.ndim < 2 or variable.dtype.kind not in "iuf":
+        return None
+    # A table's column called "lat" is just a variable, so there only the attributes count.
+    return compass.geographic(name if name in dataset.coords else "", variable.attrs)
+
+
+def _directions(dataset: xr.Dataset, dims: tuple[Hashable, Hashable]) -> dict[Hashable, str]:
+    """Return the compass point that each dimension is stored towards, where latitudes tell."""
+    if min(dataset.sizes[dim] for dim in dims) < 2:
+        return {}
+    latitude, longitude = (_sample(dataset, dims, kind) for kind in ("latitude", "longitude"))
+    if latitude is None:
+        return {}
+    north = [np.diff(latitude, axis=axis) for axis in (0, 1)]
+    east = [np.zeros_like(step) for step in north]
+    steepness = [_mean(np.abs(step)) for step in north]
+    if longitude is not None:
+        shrink = np.cos(np.radians(latitude))
+        east = [
+            ((np.diff(longitude, axis=axis) + 180) % 360 - 180) * np.delete(shrink, 0, axis)
+            for axis in (0, 1)
+        ]
+        steepness = [_mean(np.arctan2(abs(n), abs(e))) for n, e in zip(north, east, strict=True)]
+    down = int(np.argmax(steepness))
+    balances = {"north": _mean(np.sign(north[down])), "east": _mean(np.sign(east[1 - down]))}
+    if abs(balances["north"]) < _AGREEMENT:
+        if not any(compass.towards(dim, dataset[dim].attrs) for dim in dims):
+            doubt(
+                "the latitudes rise and fall along both dimensions, as they do round a pole, so "
+                "no side of the grid is north; the first row is shown at the top"
+            )
+        return {}
+    points = [point if balance >= 0 else _OPPOSITE[point] for point, balance in balances.items()]
+    found = {dims[down]: points[0]}
+    return found | {dims[1 - down]: points[1]} if abs(balances["east"]) >= _AGREEMENT else found
+
+
+def _sample(dataset: xr.Dataset, dims: tuple[Hashable, Hashable], kind: str) -> Floats | None:
+    for name, variable in dataset.variables.items():
+        if set(dims) <= set(variable.dims) and _geolocates(dataset, name) == kind:
+            where = {dim: slice(None, None, dataset.sizes[dim] // _SAMPLED + 1) for dim in dims}
+            part = variable.isel(dict.fromkeys(variable.dims, 0) | where).transpose(*dims)
+            values = decoded(str(name), part, [])[0]
+            return np.where(np.abs(values) <= (90 if kind == "latitude" else 720), values, np.nan)
+    return None
+
+
+def _mean(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if known.size else 0.0

@@ -1,6 +1,6 @@
 """The sentences that warn a fit of outdated sums, and of a response that alone was detrended."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
@@ -9,14 +9,35 @@ from spatialkit._lattice import recipes
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.layout import field_boxes, site_positions
 from spatialkit._lattice.provenance import trends
-from spatialkit._lattice.provenance.sums import Blend, NeighbourTerm, relation
+from spatialkit._lattice.provenance.sums import (
+    Blend,
+    NeighbourTerm,
+    neighbour_terms,
+    relation,
+    stale_terms,
+)
 from spatialkit._lattice.recipes import source_has_changed
 from spatialkit._lattice.variables.labels import as_numbers
 
 _KINDS = {"rows": "row", "columns": "column", "both": "row and column"}
 
 
-def about_sums(
+def fit_warnings(
+    lattice: LatticeData, response: str, terms: Iterable[str], effects: str | None = None
+) -> list[str]:
+    """What a fit of these terms should warn of; `effects` are those that it estimates itself."""
+    terms = list(terms)
+    variables = [name for name in terms if name not in lattice.dims]
+    stale = stale_terms(lattice, response, terms)
+    messages = _about_sums(lattice, response, variables, stale)
+    own = {*neighbour_terms(lattice, response, terms), *stale}
+    outside = [name for name in terms if name not in own]
+    if outside and (recipe := trends.detrending_of(lattice, response)):
+        messages += _about_detrending(lattice, response, recipe, outside, effects)
+    return messages
+
+
+def _about_sums(
     lattice: LatticeData, response: str, terms: Sequence[str], stale: Collection[str]
 ) -> list[str]:
     """Warn of sums whose source has changed, and of means that hold a site's own response."""
@@ -50,7 +71,7 @@ def about_sums(
     return messages
 
 
-def about_detrending(
+def _about_detrending(
     lattice: LatticeData,
     response: str,
     recipe: recipes.DetrendRecipe,

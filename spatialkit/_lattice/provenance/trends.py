@@ -1,9 +1,13 @@
-"""Reading from its values whether a variable has row or column effects."""
+"""Remove a variable's row and column effects, or read from its values whether it has any."""
 
 import numpy as np
 import pandas as pd
 
 from spatialkit._base.typing import Floats
+from spatialkit._lattice.lattice import LatticeData, LatticeT, varying_values
+from spatialkit._lattice.layout import field_boxes, stack_boxes
+from spatialkit._lattice.provenance.sums import with_rebuilt_sums
+from spatialkit._lattice.recipes import DetrendRecipe, detrend_recipe, neighbour_recipe
 from spatialkit._numerics.dependence.neighbours import Boxes
 from spatialkit._numerics.regression.detrending import remove_effects
 
@@ -16,7 +20,57 @@ _LEVEL = 0.02
 _FEWEST_LINES = 5
 
 
-def was_levelled(values: Floats, lines: str, boxes: Boxes) -> bool:
+def detrend(
+    lattice: LatticeT, name: str, *, effects: str = "both", method: str = "mean"
+) -> LatticeT:
+    """Remove row effects, column effects or both from a variable, in each field of a stack."""
+    if lattice[name].dtype.kind == "O":
+        raise ValueError(
+            f"{name!r} holds text, which cannot be detrended; to allow for row and column effects "
+            "beside it, leave the data as they are and give the fit effects="
+        )
+    values = varying_values(lattice, name)
+    variable = lattice[name]
+    if summed := neighbour_recipe(variable):
+        raise ValueError(
+            f"{name!r} is a neighbour sum; detrend {summed.source!r}, and its sums will follow"
+        )
+    result = remove_effects(values, effects=effects, method=method, boxes=stack_boxes(lattice))
+    left = (result[box][np.isfinite(result[box])] for box in field_boxes(lattice))
+    span = np.nanmax(values) - np.nanmin(values)
+    if all(np.ptp(part) <= 1e-12 * span for part in left if part.size):
+        raise ValueError(
+            f"nothing is left of {name!r} once effects={effects!r} are removed from this "
+            f"{lattice.shape[0]} by {lattice.shape[1]} lattice, since they absorb all of it; "
+            "remove one kind alone, or none"
+        )
+    earlier = detrending_of(lattice, name)
+    recipe = DetrendRecipe((*(earlier.steps if earlier else ()), (effects, method)))
+    flat = variable.copy(data=result).assign_attrs(recipe.attrs())
+    return with_rebuilt_sums(lattice, name, flat, keep_outside=False)
+
+
+def detrending_of(lattice: LatticeData, name: str) -> DetrendRecipe | None:
+    """How a variable was detrended, if its values still show it."""
+    key = ("detrending", name)
+    if key not in lattice._found:
+        lattice._found[key] = detrend_recipe(lattice[name]) or _levelled(lattice, name)
+    recipe: DetrendRecipe | None = lattice._found[key]
+    return recipe
+
+
+def _levelled(lattice: LatticeData, name: str) -> DetrendRecipe | None:
+    """Recognise a variable whose row or column means were removed elsewhere."""
+    values, boxes = lattice[name].to_numpy(), field_boxes(lattice)
+    if values.dtype.kind != "f":
+        return None
+    level = [lines for lines in ("rows", "columns") if _was_levelled(values, lines, boxes)]
+    if not level:
+        return None
+    return DetrendRecipe((("both" if len(level) > 1 else level[0], "mean"),), stack_boxes(lattice))
+
+
+def _was_levelled(values: Floats, lines: str, boxes: Boxes) -> bool:
     """Whether the means of a measurement's "rows" or "columns" have been removed."""
     fields = (values[box] if lines == "rows" else values[box].T for box in boxes)
     for field in fields:

@@ -1,4 +1,4 @@
-"""Gather measured points, such as a yield monitor's, into the cells of a grid."""
+"""Gather measured points, such as a yield monitor's, into cells: of their own grid, if any."""
 
 from collections.abc import Hashable, Mapping
 from numbers import Real
@@ -15,20 +15,34 @@ from spatialkit._base.typing import Floats, Indices
 from spatialkit._base.warnings import doubt
 from spatialkit._lattice import limits
 from spatialkit._lattice.coordinates import compass
-from spatialkit._lattice.coordinates.crs import crs_of, describe_crs, require_same
-from spatialkit._lattice.coordinates.projection import raster_grid
-from spatialkit._lattice.tables import geometry
-from spatialkit._lattice.tables.columns import plain_table
+from spatialkit._lattice.coordinates.projection import (
+    crs_of,
+    describe_crs,
+    raster_grid,
+    require_same,
+)
+from spatialkit._lattice.tables.columns import (
+    CRS,
+    X,
+    Y,
+    from_geo_frame,
+    is_geo_frame,
+    plain_table,
+)
 from spatialkit._lattice.tables.experiments import how_to_separate, overlapping_columns
-from spatialkit._lattice.tables.point_cells import cell_lines
 from spatialkit._lattice.tables.subsets import by_field, selected, stack_names
 from spatialkit._lattice.variables.labels import binary_values
 from spatialkit._lattice.variables.levels import order_of
 from spatialkit._lattice.variables.values import check_name, clean_values, grid_variable
+from spatialkit._numerics.point_grid import Lines, find_lines, lines_through
 
 _EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014  # of WGS 84
 _RULES = ("mean", "sum", "median", "min", "max", "mode")
 _NUMBERS = ("boolean", "integer", "floating", "mixed-integer-float", "decimal")
+# In steps: a tilt that moves no point by more than this changes few cells, and is taken for none.
+_NO_TILT = 0.1
+_SAME_DIRECTION = np.cos(np.radians(5))
+_UPRIGHT = np.array([[1.0, 0.0], [0.0, -1.0]])  # east and south
 
 
 def points_to_dataset(
@@ -42,12 +56,12 @@ def points_to_dataset(
     **options: Any,
 ) -> xr.Dataset:
     """Return a summary of each column, and the count of points, in each cell of each field."""
-    if geometry.is_geo_frame(table):
-        table = geometry.from_geo_frame(table, placed=x is None or y is None)
+    if is_geo_frame(table):
+        table = from_geo_frame(table, placed=x is None or y is None)
     frame, splits = plain_table(table, "from_points"), stack_names(stack)
     where = {} if crs is None else describe_crs(crs)
-    if geometry.CRS in frame.attrs:
-        names, own = (geometry.X, geometry.Y), frame.attrs[geometry.CRS]
+    if CRS in frame.attrs:
+        names, own = (X, Y), frame.attrs[CRS]
         theirs = describe_crs(own) if own else {}
         require_same("the layer", theirs, where, "leave out crs=, or reproject the points first")
         where = theirs or where
@@ -80,7 +94,7 @@ def _field(
         points, origin, scale = _in_metres(points, names)
         where = where or describe_crs("EPSG:4326")
 
-    across, down = cell_lines(points, _cell_sizes(cell), angle)
+    across, down = _cell_lines(points, _cell_sizes(cell), angle)
     columns, rows = (np.floor(lines.positions(points)) for lines in (across, down))
     shape = int(np.ptp(rows)) + 1, int(np.ptp(columns)) + 1
     _check_span(shape, len(points), np.ptp(points, axis=0), degrees)
@@ -302,3 +316,83 @@ def _doubt_commonest(name: str, values: np.ndarray, of_cell: np.ndarray) -> None
         hows = (({name: rule}, purpose) for rule, purpose in purposes.items())
         remedies = (Remedy(f"pass how={how!r}", purpose, how=how) for how, purpose in hows)
         doubt(found, *remedies)
+
+
+def _cell_lines(
+    points: Floats, cell: tuple[float, float] | None, angle: float | None
+) -> tuple[Lines, Lines]:
+    """Return the edges between columns, counted eastwards, and between rows, counted southwards."""
+    found = find_lines(points)
+    turn = np.radians(angle or 0)
+    if angle is None and found:
+        east, north = found[0].frequency
+        turn = (np.arctan2(north, east) + np.pi / 4) % (np.pi / 2) - np.pi / 4
+    directions = np.array([[np.cos(turn), np.sin(turn)], [np.sin(turn), -np.cos(turn)]])
+    if angle is None:
+        own = _sorted_by_direction(found, directions, 0.7)
+        own = [x and _untilted(points, x, unit) for x, unit in zip(own, _UPRIGHT, strict=True)]
+        if any(lines and 0 in lines.frequency for lines in own):
+            directions = _UPRIGHT
+    else:
+        own = [
+            lines and lines_through(points, unit / lines.step)
+            for lines, unit in zip(
+                _sorted_by_direction(found, directions, _SAME_DIRECTION), directions, strict=True
+            )
+        ]
+    sizes = cell or _own_sizes(points, own, directions, angle)
+    across, down = (_edges(points, *axis) for axis in zip(own, directions, sizes, strict=True))
+    return across, down
+
+
+def _sorted_by_direction(found: list[Lines], units: Floats, least: float) -> list[Lines | None]:
+    """Give each direction the lines that are counted along it, if there are any."""
+    own: list[Lines | None] = [None, None]
+    for lines in found:
+        cosines = units @ lines.frequency * lines.step
+        axis = int(np.abs(cosines).argmax())
+        if abs(cosines[axis]) > least and own[axis] is None:
+            sign = np.sign(cosines[axis])
+            own[axis] = Lines(sign * lines.frequency, sign * lines.offset)
+    return own
+
+
+def _untilted(points: Floats, lines: Lines, unit: Floats) -> Lines:
+    upright = unit * (unit @ lines.frequency)
+    tilt = np.ptp(points @ (lines.frequency - upright)) / 2
+    return lines_through(points, upright) if tilt < _NO_TILT and upright.any() else lines
+
+
+def _own_sizes(
+    points: Floats, own: list[Lines | None], directions: Floats, angle: float | None
+) -> tuple[float, float]:
+    """Return the spacing of the points' own lines. Passes get square cells."""
+    steps = [lines.step for lines in own if lines]
+    if not steps:
+        # About four points to a cell leave few cells empty.
+        size = 2 * np.sqrt(np.ptp(points, axis=0).prod() / len(points)) or 1
+        size = float(f"{size:.2g}")
+        raise refusal(
+            "the points lie on no evenly spaced grid" + " at this angle" * (angle is not None),
+            Remedy(f"give the size of a cell, such as cell={size:g}", cell=size),
+        )
+    if len(steps) == 1 and np.ptp(points @ directions[own.index(None)]) > steps[0]:
+        doubt(
+            f"the points lie in passes {steps[0]:.3g} apart, but not in step from one pass to "
+            "the next, so they are averaged in square cells of that size",
+            Remedy("give cell=", "for another size", cell=...),
+        )
+    return steps[0], steps[-1]
+
+
+def _edges(points: Floats, own: Lines | None, unit: Floats, size: float) -> Lines:
+    """Put the first edge half a step before the points' first line, or else at a round number."""
+    if own is not None:
+        ratio = own.step / size
+        first = np.rint(own.positions(points).min())
+        return Lines(own.frequency * ratio, (own.offset - first + 0.5) * ratio)
+    positions = points @ unit / size
+    if np.ptp(positions) < 1:  # a transect is not cut in two along its length
+        return Lines(unit / size, 0.5 - (positions.min() + positions.max()) / 2)
+    # A point on an edge belongs to the cell east or north of it, whatever the rounding.
+    return Lines(unit / size, 1e-9 if unit[0] > abs(unit[1]) else -1e-9)

@@ -1,6 +1,6 @@
 """`select=` and `stack=` for a table: keep some of its records, or split them into fields."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message
+from spatialkit._base.messages import prefixed
 from spatialkit._base.options import choose
 from spatialkit._lattice import limits, stacking
 from spatialkit._lattice.coordinates import times
@@ -24,21 +24,25 @@ def check_select(select: Any) -> Mapping[str, Any]:
     return select or {}
 
 
+def find_label(name: str, labels: Sequence[Any], wanted: Any) -> list[int]:
+    """Return the places of the label meant: by its text, its number, or a date in any form.
+
+    The same choice may arrive as 2020 from Python or as "2020" from a text box.
+    """
+    if np.ndim(wanted):
+        raise ValueError(f"select takes one value for {name!r}, not {wanted!r}")
+    texts = [str(label) for label in labels]
+    same = np.flatnonzero(match_levels(texts, [str(wanted)]) == 0).tolist()
+    exact = [at for at in same if texts[at] == str(wanted)]
+    return exact or same[:1] or times.matching(name, labels, wanted)
+
+
 def selected(frame: pd.DataFrame, select: Any, kept: Sequence[str]) -> pd.DataFrame:
     """Apply `select`, and drop the columns that it makes constant, but for those in `kept`."""
     for name, wanted in check_select(select).items():
         column = frame[choose("select= column", name, frame.columns)]
-        if np.ndim(wanted):
-            raise ValueError(f"select takes one value for {name!r}, not {wanted!r}")
-        # The same choice may arrive as 2020 from Python or as "2020" from a text box.
-        if column.dtype.kind in "iuf":
-            keep = (column == pd.to_numeric(wanted, errors="coerce")).fillna(False)
-        else:
-            values = column.dropna().drop_duplicates().tolist()
-            same = np.flatnonzero(match_levels(list(map(str, values)), [str(wanted)]) == 0).tolist()
-            exact = [at for at in same if str(values[at]) == str(wanted)]
-            places = exact or same[:1] or times.matching(name, values, wanted)
-            keep = column.isin([values[at] for at in places])
+        values = list(column.dropna().unique())
+        keep = column.isin([values[at] for at in find_label(name, values, wanted)])
         if not keep.any():
             raise ValueError(
                 f"no record has {name!r} equal to {wanted!r}; it has {some_values(column)}"
@@ -71,23 +75,30 @@ def by_field(
         if count := frame[choose("stack= column", name, frame.columns)].isna().sum():
             raise ValueError(f"{name!r} is missing in {count:,} record(s), which have no field")
     groups = frame.groupby(list(splits), sort=False, observed=True)
-    limits.check_fields(groups.ngroups)
-    fields: dict[str, xr.Dataset] = {}
-    size = 0
-    for key, part in groups:
-        if (name := _field_name(key)) in fields:
-            raise ValueError(f"different values of {splits} give a field one name; relabel them")
-        try:
-            fields[name] = build(part.drop(columns=list(splits)))
-        except ValueError as error:
-            raise ValueError(Message.of(error).after(f"in field {name!r}, ")) from None
-        size += sum(variable.size for variable in fields[name].values())
-        limits.check_values(size, f"a stack of {groups.ngroups:,} fields")
+    parts = ((_field_name(key), part.drop(columns=list(splits))) for key, part in groups)
+    fields = built_fields("field", parts, groups.ngroups, build)
     dataset = stacking.stack(list(fields.items()))
     if any(order_of(frame[name]) for name in splits):
         keys = frame[list(splits)].drop_duplicates().sort_values(list(splits))
         dataset[FIELD].attrs |= order_attrs(map(_field_name, keys.itertuples(index=False)))
     return dataset
+
+
+def built_fields(
+    kind: str, parts: Iterable[tuple[str, Any]], count: int, build: Callable[[Any], xr.Dataset]
+) -> dict[str, xr.Dataset]:
+    """Build a field of each named part, such as a sheet, while the stack is within the limits."""
+    stack, fields, size = f"a stack of {count:,} fields", {}, 0
+    if count > limits.MAX_FIELDS:
+        raise ValueError(f"{stack} is too large: the limit is {limits.MAX_FIELDS:,}; select fewer")
+    for name, part in parts:
+        if name in fields:
+            raise ValueError(f"{kind} {name!r} occurs twice in the stack; relabel one")
+        with prefixed(f"in {kind} {name!r}, "):
+            fields[name] = build(part)
+        size += sum(variable.size for variable in fields[name].values())
+        limits.check_values(size, stack)
+    return fields
 
 
 def _field_name(key: Any) -> str:

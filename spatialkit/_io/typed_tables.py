@@ -1,5 +1,8 @@
-"""Read a layer of points from a shapefile, a GeoPackage or GeoJSON, through pyogrio."""
+"""Tables whose columns have names and types: Parquet through pyarrow, and layers of points through
+pyogrio.
+"""
 
+import json
 import re
 import shutil
 import tempfile
@@ -14,17 +17,64 @@ import pandas as pd
 
 from spatialkit._base.messages import Remedy
 from spatialkit._base.warnings import doubt
-from spatialkit._io.layers import by_layer
-from spatialkit._io.layouts import from_table
+from spatialkit._io.layouts import as_text, by_layer, from_table
 from spatialkit._io.options import FOR_POINTS, Options, damaged, require
 from spatialkit._io.sheets.numbers import is_missing
 from spatialkit._io.streams import first_bytes, members
 from spatialkit._lattice import limits
+from spatialkit._lattice.coordinates import compass
 from spatialkit._lattice.lattice import LatticeData
-from spatialkit._lattice.tables import geometry
+from spatialkit._lattice.tables.columns import (
+    from_geo_frame,
+    with_positions,
+)
 
+_KIND = "a Parquet file"
 KINDS = {".shp": "a shapefile", ".gpkg": "a GeoPackage", ".geojson": "GeoJSON"}
 _PARTS = {".shp": "its shapes", ".shx": "its index", ".dbf": "its table of values"}
+
+
+def read_parquet(stream: IO[bytes], options: Options) -> LatticeData:
+    """Read the records, after checking the size that the file declares."""
+    file, types = _open(stream), require("pyarrow", "parquet").types
+    about, schema = file.metadata, file.schema_arrow
+    limits.check_size(about.num_rows, 1, about.num_columns)
+    limits.check_bytes(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
+
+    texts = [f.name for f in schema if types.is_string(f.type) or types.is_large_string(f.type)]
+    shapes = [f.name for f in schema if types.is_nested(f.type) or "binary" in str(f.type)]
+    geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))  # GeoParquet
+    by_name = options.row or options.col or compass.position_candidates(schema.names)
+    place = None if by_name or options.layout not in (None, "points") else geo.get("primary_column")
+    if unused := [name for name in shapes if name != place]:
+        doubt(f"the columns {unused} hold lists or shapes, and are left out")
+    stream.seek(0)
+    with damaged(_KIND):  # Text stays coded, or a few bytes could stand for gigabytes of copies.
+        kept = [name for name in schema.names if name not in shapes]
+        frame = pd.read_parquet(stream, columns=kept if shapes else None, read_dictionary=texts)
+    if options.layout == "grid":
+        options.allow("a grid", "name", "layout")
+        return LatticeData(frame.to_numpy(), name=options.name, missing=options.missing)
+    options.allow_for_typed_table(_KIND)
+    for name in set(texts) & set(frame.columns):  # Their codes follow no order that was chosen.
+        frame[name] = as_text(frame[name])
+    if place in shapes and "binary" in str(schema.field(place).type):
+        crs = geo["columns"][place].get("crs", "OGC:CRS84")
+        points = file.read([place])[place].to_pylist()
+        frame = with_positions(frame, points, json.dumps(crs) if isinstance(crs, dict) else crs)
+        options = replace(options, layout="points")
+    return from_table(frame, options, typed=True)
+
+
+def parquet_columns(stream: IO[bytes]) -> list[str]:
+    """Return the names of the columns, without reading them."""
+    return [name for name in _open(stream).schema_arrow.names if not name.startswith("__index")]
+
+
+def _open(stream: IO[bytes]) -> Any:
+    require("pyarrow", "parquet")
+    with damaged(_KIND):
+        return require("pyarrow.parquet", "parquet").ParquetFile(stream)
 
 
 def read_vector(
@@ -52,7 +102,7 @@ def read_vector(
 
 def read_geo_frame(table: Any, options: Options) -> LatticeData:
     """Read a GeoDataFrame as a file of the same points would be read."""
-    return _from_records(geometry.from_geo_frame(table, placed=_by_geometry(options)), options)
+    return _from_records(from_geo_frame(table, placed=_by_geometry(options)), options)
 
 
 def _on_disk(stream: IO[bytes], local: Path | None, suffix: str, folder: Path) -> Path:
@@ -131,7 +181,7 @@ def _read_layer(
         # GDAL takes GeoJSON that names no projection to be in degrees, so there crs= is believed.
         overruled = suffix == ".geojson" and options.crs and about["crs"] == "EPSG:4326"
         table = table.reindex(range(len(shapes)))
-        table = geometry.with_positions(table, shapes, None if overruled else about["crs"])
+        table = with_positions(table, shapes, None if overruled else about["crs"])
         if about["crs"] is None and options.crs is None:
             cause = f"there is no {layer}.prj" if suffix == ".shp" else "the file names none"
             found = f"the points have no projection, since {cause}"

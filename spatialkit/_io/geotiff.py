@@ -1,26 +1,35 @@
-"""Write a lattice as a GeoTIFF."""
+"""Write a GeoTIFF, and replace the files that GDAL keeps beside a raster and believes first."""
 
 import os
 import uuid
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
+from spatialkit._base.files import write_file
 from spatialkit._base.options import choose
 from spatialkit._base.warnings import doubt
 from spatialkit._io.options import require
-from spatialkit._io.rasters.side_cars import NOTES, companions, write_raster
 from spatialkit._lattice import layout
 from spatialkit._lattice.coordinates import compass, projection
-from spatialkit._lattice.coordinates.crs import crs_of, describe_crs, require_same, unit_ratio
-from spatialkit._lattice.grids.classes import as_codes
-from spatialkit._lattice.grids.rasters import SOFTWARE
+from spatialkit._lattice.coordinates.projection import (
+    crs_of,
+    describe_crs,
+    require_same,
+    unit_ratio,
+)
+from spatialkit._lattice.grids.rasters import SOFTWARE, as_codes
 from spatialkit._lattice.grids.source_grid import source_of
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.variables.levels import CODES
+
+NOTES = ".aux.xml"  # statistics, names of classes, and a projection that the format cannot hold
+# What is named after the whole file, and so can describe no other: with overviews and masks.
+_DERIVED = (NOTES, ".ovr", ".ovr" + NOTES, ".msk", ".msk.ovr", ".vat.dbf", ".vat.cpg")
 
 
 def to_geotiff(
@@ -66,9 +75,9 @@ def to_geotiff(
                 raster.write(values[flips].astype(np.float64), band)
                 raster.set_band_description(band, name)
                 raster.set_band_unit(band, str(variable.attrs.get("units", "")))
-        earlier = companions(rasterio, path)
+        earlier = _companions(rasterio, path)
         write_raster(path, bytes(draft.getbuffer()), _with_tables(bytes(notes.getbuffer()), tables))
-    for stale in earlier | companions(rasterio, path):
+    for stale in earlier | _companions(rasterio, path):
         stale.unlink(missing_ok=True)
 
 
@@ -150,3 +159,41 @@ def _crs(lattice: LatticeData, dims: tuple[str, str], given: Any) -> Any:
                 f"is in {system.axis_info[0].unit_name}s; give the projection that they are in"
             )
     return system
+
+
+def write_raster(
+    path: str | os.PathLike[str], content: bytes | memoryview, notes: bytes = b""
+) -> None:
+    """Replace a raster and its notes, and remove what described the raster that was there."""
+    given = Path(path).expanduser()
+    names = {given.absolute(), given.resolve()}  # GDAL looks beside a link, too
+    kept = Path(f"{given.resolve()}{NOTES}")
+    earlier = kept.read_bytes() if notes and kept.is_file() else None
+    if notes:
+        write_file(kept, notes)
+    try:
+        write_file(given, content)
+    except BaseException:
+        if earlier is not None:
+            write_file(kept, earlier)
+        elif notes:
+            kept.unlink()
+        raise
+    for stale in (Path(f"{name}{ending}") for name in names for ending in _DERIVED):
+        if not (notes and stale.resolve() == kept.resolve()):
+            stale.unlink(missing_ok=True)
+
+
+def _companions(rasterio: Any, path: str | os.PathLike[str]) -> set[Path]:
+    """Return the world files, overviews and masks that GDAL reads with a TIFF, however named."""
+    file = Path(path).expanduser().absolute()
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.open(file, driver="GTiff") as raster,
+        ):
+            found = map(Path, raster.files[1:])
+    except rasterio.errors.RasterioIOError:
+        return set()
+    # GDAL also lists a satellite scene's metadata, which other rasters share.
+    return {x for x in found if x.suffix.lower().endswith(("w", "wld", "tab", "aux", "ovr", "msk"))}

@@ -1,1 +1,0 @@
-"""GeoTIFFs, ESRI ASCII grids and NumPy arrays."""
