@@ -15,7 +15,6 @@ from spatialkit._model.fitting.fitting import ErrorsName
 from spatialkit._model.specification.design import Terms
 from spatialkit._model.specification.effects import EffectsName, RandomTerms
 from spatialkit._model.specification.formula import SmoothTerms
-from spatialkit._model.specification.methods import MethodName
 from spatialkit._model.specification.options import (
     MAX_ITERATIONS,
     TOLERANCE,
@@ -25,6 +24,7 @@ from spatialkit._model.specification.options import (
 )
 from spatialkit._numerics.regression.families import FamilyName
 from spatialkit._numerics.smoothing.kernels import Kernel
+from spatialkit._numerics.smoothing.smoother import MethodName
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

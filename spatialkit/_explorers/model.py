@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 
 from spatialkit._base.options import choose
-from spatialkit._explorers.framework.canvas import (
-    UNDER_THREE_ROWS,
-    Canvas,
-)
+from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, Canvas
 from spatialkit._explorers.framework.controls import checkbox, dropdown
 from spatialkit._explorers.framework.explorer import Explorer, Progress
 from spatialkit._explorers.inputs import STABILISE, estimator_name
@@ -27,7 +24,7 @@ from spatialkit._explorers.term_controls import TermControls
 from spatialkit._explorers.term_panel import TermPanel
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.specification.design import term_names
-from spatialkit._model.specification.methods import METHODS
+from spatialkit._model.specification.options import METHODS
 from spatialkit._numerics.smoothing.kernels import KERNELS
 from spatialkit.plot import _style
 from spatialkit.plot._term import effect_label

@@ -9,10 +9,11 @@ from spatialkit._base.options import choose
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._model.fitting.fitting import MODEL, fit_model
 from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.specification.methods import METHODS, exact_operations
+from spatialkit._model.specification.options import METHODS
 from spatialkit._model.specification.terms import LinearTerm, Slope
-from spatialkit._numerics.smoothing.grid import NODES
+from spatialkit._numerics.smoothing.binning import NODES
 from spatialkit._numerics.smoothing.kernels import get_kernel
+from spatialkit._numerics.smoothing.marginal import exact_operations
 
 # In place of a bandwidth: the term is linear, as it would be were the bandwidth infinite.
 STRAIGHT = "straight"

@@ -11,7 +11,7 @@ from spatialkit._explorers.framework.controls import choice_slider, dropdown
 from spatialkit._explorers.inputs import some_of
 from spatialkit._explorers.refitting import STRAIGHT, Width, widths_of
 from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._numerics.smoothing.nodes import robust_spread
+from spatialkit._numerics.smoothing.binning import robust_spread
 from spatialkit.plot._term import term_values
 
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)

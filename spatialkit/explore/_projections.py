@@ -18,7 +18,7 @@ from spatialkit._lattice.lattice import LatticeData
 from spatialkit._model.fitting.fitting import fit_model
 from spatialkit._model.fitting.prediction import curve
 from spatialkit._model.fitting.result import FitData
-from spatialkit._model.specification.methods import METHODS
+from spatialkit._model.specification.options import METHODS
 from spatialkit.plot import _style
 
 _SHAPE = (20, 25)

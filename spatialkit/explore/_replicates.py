@@ -16,7 +16,7 @@ from spatialkit._analyses.theory.limits import asymptotic_bias, asymptotic_varia
 from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.explorer import Progress
 from spatialkit._numerics.auto_normal.field import auto_normal_covariances, auto_normal_fields
-from spatialkit._numerics.smoothing.binning import bin_sums, chunks, locate
+from spatialkit._numerics.smoothing.binning import chunks, locate
 from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
 
@@ -137,10 +137,8 @@ def quick_fit(
 
     nodes = np.linspace(x.min(), x.max(), ceil(4 * np.ptp(x) / bandwidth) + 1)
     cells = locate(nodes, x)
-    weights = line_weights(
-        nodes, nodes, bin_sums([cells]), bandwidth, get_kernel("gaussian"), _RIDGE
-    )
-    tables = np.array([weights @ bin_sums([cells], column) for column in columns])
+    weights = line_weights(nodes, nodes, cells.sums(), bandwidth, get_kernel("gaussian"), _RIDGE)
+    tables = np.array([weights @ cells.sums(column) for column in columns])
     curves = np.array([cells.interpolate(table) for table in tables])
     offsets = curves.mean(axis=1)
 

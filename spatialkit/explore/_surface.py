@@ -9,7 +9,7 @@ from spatialkit._base.typing import Floats
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._model.fitting.fitting import fit_model
 from spatialkit._model.fitting.result import FitState
-from spatialkit._model.fitting.steps import fit_at, ridge
+from spatialkit._numerics.estimation.partially_linear import Estimate, ridge
 from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit._numerics.smoothing.local_linear import (
     design_moments,
@@ -62,9 +62,7 @@ class Surface:
 
     def _fit_pilot(self, *bandwidths: float) -> Pilot:
         sample = self._fit.estimate.sample
-        parts = fit_at(sample, self._fit.settings, np.array(bandwidths)).projections
+        parts = Estimate(sample, self._fit.settings, np.array(bandwidths))
         return lambda k, at: (
-            sample.splines[k]
-            .locate(sample.inside(k, at)[0])
-            .interpolate(parts.pilot_table(k)[:, 0])
+            sample.splines[k].locate(sample.inside(k, at)[0]).interpolate(parts.pilot_table(k))
         )

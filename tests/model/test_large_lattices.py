@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import spatialkit as sk
 from spatialkit._numerics.estimation import cross_validation
-from spatialkit._numerics.smoothing import grid, marginal_binned, nodes
+from spatialkit._numerics.smoothing import binning, marginal_binned
 
 AT = np.linspace(-2.0, 2.0, 11)
 
@@ -34,7 +34,7 @@ def test_fewer_sweeps_choose_nearly_the_same_bandwidths(field, monkeypatch):
 def test_the_pilots_bins_are_as_good_as_far_finer_ones(field, monkeypatch):
     chosen = field.fit("y", "z1", ["x1", "x2"])
     monkeypatch.setattr(marginal_binned, "MANY_SITES", 10**9)
-    monkeypatch.setitem(grid.NODES, 2, (640, 640))
+    monkeypatch.setitem(binning.NODES, 2, (640, 640))
     fine = chosen.refit()
     assert (abs(chosen.coef - fine.coef) < 0.05 * fine.std_errors()).all()
     for name in fine.smooth:
@@ -46,7 +46,7 @@ def test_the_pilots_bins_are_as_good_as_far_finer_ones(field, monkeypatch):
 def test_a_sample_stands_in_for_the_sorted_values(kind):
     x = np.random.default_rng(0).standard_t(2, 1 << 18)
     x = {"heavy": x, "columns": np.arange(len(x)) % 64.0, "mostly zero": x * (abs(x) > 30)}[kind]
-    found, expected = nodes.in_order(x), np.sort(x)
+    found, expected = binning.in_order(x), np.sort(x)
     assert_allclose(found[[0, 1, -2, -1]], expected[[0, 1, -2, -1]])
     first, last = (np.searchsorted(expected, found, side) for side in ("left", "right"))
     ranks = np.arange(len(x))

@@ -17,9 +17,8 @@ from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.specification.design import quoted
 from spatialkit._numerics.dependence.lag_window import default_lags, fields_apart, lag_window_sum
 from spatialkit._numerics.estimation.covariance import on_lattice, pointwise_multiplier
-from spatialkit._numerics.smoothing.binning import bin_sums, locate
+from spatialkit._numerics.smoothing.binning import locate, place_nodes
 from spatialkit._numerics.smoothing.local_variance import local_log_variance
-from spatialkit._numerics.smoothing.nodes import place_nodes
 
 _NODES = 256
 
@@ -60,7 +59,7 @@ def conditional_variance(
     points = _points(at, x, label)
 
     cells = locate(place_nodes(np.sort(x), _NODES, 4 * bandwidth), x)
-    binned = cells.nodes, bin_sums([cells]), bin_sums([cells], squares)
+    binned = cells.nodes, cells.sums(), cells.sums(squares)
     level, weights = local_log_variance(*binned, np.clip(points, x.min(), x.max()), bandwidth)
 
     surprise = np.zeros(errors.shape)

@@ -6,10 +6,10 @@ from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats
 from spatialkit._model.specification.design import Design, quoted
 from spatialkit._model.specification.effects import TITLES
-from spatialkit._model.specification.options import Settings
 from spatialkit._model.specification.refusals import involved
 from spatialkit._numerics.estimation.partially_linear import Estimate
 from spatialkit._numerics.smoothing.local_linear import SingularDesignError
+from spatialkit._numerics.smoothing.smoother import Settings
 
 _LISTED = 5
 _WIDER = Remedy("use a wider bandwidth", bandwidth=...)
@@ -107,7 +107,7 @@ def _runaway_terms(design: Design, estimates: tuple[Estimate, ...]) -> list[str]
                 design.z[:, (part := design.columns_of(name))] @ e.coef[part]
                 for name in design.linear
             ]
-            + [e.component_at_sites(k) for k in range(len(design.smooth))]
+            + [e.component(k) for k in range(len(design.smooth))]
             for e in estimates
         ]
     )

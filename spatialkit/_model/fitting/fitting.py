@@ -17,13 +17,12 @@ from spatialkit._model.fitting import cautions, errors, failures
 from spatialkit._model.fitting.result import FitT, state_of
 from spatialkit._model.fitting.selection import LEAVE_OUT, choose_bandwidths
 from spatialkit._model.fitting.state import FitState
-from spatialkit._model.fitting.steps import fit_at
 from spatialkit._model.specification.design import Design, build_design, quoted
 from spatialkit._model.specification.formula import Reader
-from spatialkit._model.specification.methods import ENGINES, METHODS
 from spatialkit._model.specification.options import (
+    ENGINES,
+    METHODS,
     SMOOTHING,
-    Settings,
     parse_bandwidth,
     parse_trim,
     parse_weights,
@@ -38,6 +37,7 @@ from spatialkit._numerics.estimation.sample import Sample, UnidentifiedError
 from spatialkit._numerics.estimation.scoring import MOST_PASSES, SeparationError, local_scoring
 from spatialkit._numerics.smoothing.kernels import KERNELS, get_kernel
 from spatialkit._numerics.smoothing.local_linear import SingularDesignError
+from spatialkit._numerics.smoothing.smoother import Settings
 
 ErrorsName: TypeAlias = Literal["spatial"]
 
@@ -115,7 +115,7 @@ def _solve(
             sample = _sample(design, y, precision, parse_trim(options["trim"], design))
         if given is None and may_choose:
             bandwidth, record = choose_bandwidths(design, sample, settings, options["leave_out"])
-        estimates.append(fit_at(sample, settings, bandwidth))
+        estimates.append(Estimate(sample, settings, bandwidth))
         return estimates[-1].residuals
 
     def score(start: Floats | None) -> FitState:
@@ -175,7 +175,8 @@ def _settings(options: Mapping[str, Any], design: Design) -> Settings:
         method=method,
         kernel=get_kernel(options["kernel"]),
         stabilise=options["stabilise"],
-        engine=method.choose_engine(options["engine"], design)
+        spline_pilot=options["stabilise"] and method.spline_pilot,
+        engine=method.choose_engine(options["engine"], design.x, len(design.columns))
         if design.x.size
         else "binned"
         if design.smooth

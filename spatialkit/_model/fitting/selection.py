@@ -12,15 +12,19 @@ from spatialkit._base.typing import Floats, Indices, Mask
 from spatialkit._base.warnings import InferenceWarning, warn
 from spatialkit._lattice.layout import field_boxes
 from spatialkit._lattice.recipes import stencil
-from spatialkit._model.fitting.steps import fit_at, ridge
 from spatialkit._model.specification.design import Design
-from spatialkit._model.specification.options import Settings
 from spatialkit._numerics.estimation.covariance import on_lattice
 from spatialkit._numerics.estimation.cross_validation import cross_validate
-from spatialkit._numerics.estimation.pilot import LIKE_PILOT
-from spatialkit._numerics.estimation.pilot_search import concurvity_limits, search
+from spatialkit._numerics.estimation.partially_linear import Estimate, ridge
+from spatialkit._numerics.estimation.pilot_search import (
+    candidate_bandwidths,
+    concurvity_limits,
+    search,
+)
 from spatialkit._numerics.estimation.sample import Sample
 from spatialkit._numerics.smoothing.local_linear import SingularDesignError
+from spatialkit._numerics.smoothing.smoother import Settings
+from spatialkit._numerics.smoothing.spline_basis import LIKE_PILOT
 
 LEAVE_OUT = ("site", "neighbourhood", "neighborhood")
 _WIDEN = 2**0.5
@@ -141,14 +145,19 @@ def choose_bandwidths(
     """A bandwidth for each smooth term, and the record of the search."""
     neighbours = None if leave_out == "site" else neighbourhoods(design, sample.kept)
     kept, kernel = sample.only_kept(), settings.kernel
-    limits = concurvity_limits(kept, kernel, [design.columns_of(name) for name in design.linear])
+    candidates = [
+        candidate_bandwidths(own.spread, len(kept.x), kernel, own.cells.typical_width())
+        for _, own in kept.basis.directions
+    ]
+    limits = concurvity_limits(
+        kept, candidates, kernel, list(map(design.columns_of, design.linear))
+    )
+    steady = ridge(sample, settings)
     # Leaving one site out needs plain curves and independent errors. Rare events mislead it too.
     if exact := not settings.spline_pilot and kept.weights is None and not kept.others:
-        curves = cross_validate(
-            kept, kernel, ridge(sample, settings), neighbours, LIKE_PILOT * limits
-        )
+        curves = cross_validate(kept, candidates, LIKE_PILOT * limits, kernel, steady, neighbours)
     else:
-        found = search(kept, kernel, ridge(sample, settings) or 1e-4, neighbours, limits)
+        found = search(kept, candidates, limits, kernel, steady or 1e-4, neighbours)
         scale = 1.0 if settings.spline_pilot else LIKE_PILOT
         curves = [replace(curve, candidates=scale * curve.candidates) for curve in found]
     best, widest = np.array([curve.candidates[[curve.best, -1]] for curve in curves]).T
@@ -196,7 +205,7 @@ def _widening(sample: Sample, settings: Settings, best: Floats, widest: Floats) 
     chosen, standing = factors[-1], (True, np.inf)
     for factor in factors:
         try:
-            trial = fit_at(sample, settings, np.minimum(factor * best, widest))
+            trial = Estimate(sample, settings, np.minimum(factor * best, widest))
         except SingularDesignError:
             continue
         if len(best) == 1:

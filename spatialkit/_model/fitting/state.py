@@ -11,8 +11,6 @@ from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._model.fitting.selection import CrossValidation
 from spatialkit._model.specification.design import Design
-from spatialkit._model.specification.methods import Method
-from spatialkit._model.specification.options import Settings
 from spatialkit._model.specification.terms import Data, LinearTerm, SmoothTerm, Term
 from spatialkit._numerics.errors.reml import ErrorFit
 from spatialkit._numerics.estimation.partially_linear import Estimate
@@ -20,6 +18,7 @@ from spatialkit._numerics.estimation.scoring import Scoring
 from spatialkit._numerics.regression.families import Family
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.local_linear import SingularDesignError
+from spatialkit._numerics.smoothing.smoother import Method, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,29 +134,24 @@ class FitState:
         effects = self.design.effects
         return effects.indicators @ self.line_effects if effects else np.zeros(len(self.design.y))
 
-    def effect(self, term: Term, data: Data, *, exact: bool = True) -> Floats:
-        """One term's centred function at any values of its variables.
-
-        Unless `exact`, a curve is read from a table, which is quick enough for a sampler's loop.
-        """
+    def effect(self, term: Term, data: Data) -> Floats:
+        """One term's centred function at any values of its variables."""
         design, estimate = self.design, self.estimate
         if isinstance(term, LinearTerm):
             coef = estimate.coef[columns := design.columns_of(term.name)]
             return np.asarray(term.effect(data, coef) - estimate.sample.means[1:][columns] @ coef)
         assert isinstance(term, SmoothTerm)
         try:
-            return estimate.component(
-                design.smooth.index(term.name), term.points(data), exact=exact
-            )
+            return estimate.component(design.smooth.index(term.name), term.points(data))
         except SingularDesignError as error:
             found = f"{term.name!r} cannot be evaluated at all these points, because {error}"
             wider = Remedy("fit with a wider bandwidth", bandwidth=...)
             steady = Remedy("fit with stabilise=True", stabilise=True)
             raise ValueError(Message(found, "choose other points", wider, steady)) from None
 
-    def predictor(self, data: Data, *, exact: bool = True) -> Floats | float:
+    def predictor(self, data: Data) -> Floats | float:
         """The constant and all the terms, without any effects or exposure."""
-        effects = (self.effect(term, data, exact=exact) for term in self.design.terms)
+        effects = (self.effect(term, data) for term in self.design.terms)
         return sum(effects, self.estimate.level)
 
     def mean_at(self, predictor: Floats) -> Floats:
@@ -169,13 +163,13 @@ class FitState:
         """One term's centred part of the fitted values."""
         design, estimate, name = self.design, self.estimate, self.design.term(name).name
         if name in design.smooth:
-            return estimate.component_at_sites(design.smooth.index(name))
+            return estimate.component(design.smooth.index(name))
         columns = design.columns_of(name)
         return np.asarray(estimate.sample.columns[:, 1:][:, columns] @ estimate.coef[columns])
 
     def own_bandwidths(self) -> dict[str, float]:
         """Each bandwidth by name. Of a p × p table, that is the diagonal."""
-        own = self.estimate.projections.bandwidths.tolist()
+        own = self.estimate.bandwidths.tolist()
         return dict(zip(self.design.bandwidths, own, strict=True))
 
 
@@ -184,9 +178,9 @@ _THIN = 0.25  # A judgement: a curve that is a quarter straight line is visibly 
 
 def stabilised_shares(settings: Settings, estimate: Estimate) -> list[float]:
     """For each smooth term, the share of its estimate that the ridge leaves to the pilot."""
-    found = estimate.projections
+    found = estimate
     return [
-        max(float(found.cells(k).shares(found.sample.kept) @ table.fallback), 0.0)
+        max(float(found.cells[k].shares(found.sample.kept) @ table.fallback), 0.0)
         if settings.stabilise
         else 0.0
         for k, table in enumerate(found.tables)

@@ -15,17 +15,17 @@ from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.tables.columns import as_pandas
 from spatialkit._model.fitting.prediction import as_points, flag_outside
 from spatialkit._model.specification.design import Design, Terms, build_design, quoted, term_names
-from spatialkit._model.specification.methods import ENGINES
 from spatialkit._model.specification.options import (
+    ENGINES,
     Bandwidth,
     parse_bandwidth,
     wants_cross_validation,
 )
 from spatialkit._numerics.estimation.covariance import on_lattice
-from spatialkit._numerics.estimation.cross_validation import candidate_bandwidths
+from spatialkit._numerics.estimation.pilot_search import candidate_bandwidths
 from spatialkit._numerics.estimation.sample import Sample
 from spatialkit._numerics.regression.least_squares import gram, inverse
-from spatialkit._numerics.smoothing.grid import NODES
+from spatialkit._numerics.smoothing.binning import NODES
 from spatialkit._numerics.smoothing.kernels import Kernel, get_kernel
 from spatialkit._numerics.smoothing.surface import (
     binned_surface,

@@ -30,8 +30,7 @@ from spatialkit._model.specification.terms import Curve, Data, LinearTerm, Smoot
 from spatialkit._numerics.dependence.lag_window import fields_apart, lag_window_sum
 from spatialkit._numerics.estimation.covariance import Window, on_lattice
 from spatialkit._numerics.estimation.influence import Rows
-from spatialkit._numerics.smoothing.binning import chunks
-from spatialkit._numerics.smoothing.nodes import in_order, place_nodes, robust_spread
+from spatialkit._numerics.smoothing.binning import chunks, in_order, place_nodes, robust_spread
 from spatialkit._numerics.smoothing.smoother import BLOCK
 
 _POINTS = {1: 101, 2: 41}  # Along each numeric axis, by their number.

@@ -14,11 +14,7 @@ from spatialkit._model.fitting.state import FitState
 from spatialkit._model.inference.boundary import Bound, bounds
 from spatialkit._model.inference.components import combinations, term_rows
 from spatialkit._model.inference.inference import SMALLEST_PVALUE, multiplier
-from spatialkit._model.inference.uncertainty import (
-    influence,
-    joint_covariance,
-    uncertainty,
-)
+from spatialkit._model.inference.uncertainty import influence, joint_covariance, uncertainty
 from spatialkit._model.specification.terms import Factor, LinearTerm
 from spatialkit._numerics.errors.sums import Covariance
 
@@ -72,7 +68,7 @@ def factor_levels(state: FitState, name: str) -> _Levels:
                 averages = np.array([column.mean() for column in term.encode(data)])
                 coef[k, columns] = averages - state.estimate.sample.means[1:][columns]
             else:
-                effects[k] += state.effect(term, data, exact=False).mean()
+                effects[k] += state.effect(term, data).mean()
                 rows[k] += term_rows(state, term, data).plain.mean(axis=0)
     effects, linear = effects + coef @ state.estimate.coef, not rows.any()
     return _Levels(

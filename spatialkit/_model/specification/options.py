@@ -1,7 +1,6 @@
 """Which options of `fit` apply to a model, and which of them `refit` carries over."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -13,10 +12,12 @@ from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.options import choose, positive_number
 from spatialkit._base.typing import Floats
 from spatialkit._model.specification.design import Design, quoted
-from spatialkit._model.specification.methods import METHODS, Method
 from spatialkit._model.specification.refusals import check_values, require_enough
 from spatialkit._model.specification.terms import SmoothTerm
-from spatialkit._numerics.smoothing.kernels import Kernel, get_kernel
+from spatialkit._numerics.smoothing.backfitting import BACKFIT
+from spatialkit._numerics.smoothing.kernels import get_kernel
+from spatialkit._numerics.smoothing.marginal import MARGINAL
+from spatialkit._numerics.smoothing.smoother import Method
 
 Bandwidth: TypeAlias = str | ArrayLike | Mapping[str, float] | pd.Series | pd.DataFrame
 WeightFunction: TypeAlias = Callable[[Floats], ArrayLike]
@@ -24,26 +25,10 @@ Weights: TypeAlias = WeightFunction | Mapping[str, WeightFunction] | None
 Interval: TypeAlias = float | Sequence[float]
 Trim: TypeAlias = Interval | Mapping[str, Interval] | None
 
+METHODS: dict[str, Method] = {method.name: method for method in (MARGINAL, BACKFIT)}
+ENGINES = ("auto", "exact", "binned")
 MAX_ITERATIONS = 500
 TOLERANCE = 1e-9
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How to smooth, bandwidths apart. `engine` is the one that runs, never "auto"."""
-
-    method: Method
-    kernel: Kernel
-    stabilise: bool
-    engine: str
-    site_weights: list[Floats] | None
-    max_iterations: int
-    tolerance: float
-
-    @property
-    def spline_pilot(self) -> bool:
-        """Whether additive splines are fitted first, and the smoother corrects them."""
-        return self.stabilise and self.method.spline_pilot
 
 
 def wants_cross_validation(bandwidth: Bandwidth) -> bool:

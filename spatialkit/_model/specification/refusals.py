@@ -8,12 +8,10 @@ from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.recipes import neighbour_recipe
-from spatialkit._model.specification.terms import (
-    Term,
-)
+from spatialkit._model.specification.terms import Term
 from spatialkit._numerics.regression.least_squares import centred, gram
+from spatialkit._numerics.smoothing.smoother import MOST_NUMBERS
 
-MOST_NUMBERS = 2**28  # 2 GB.
 _MOST_LEVELS = 2_000
 
 

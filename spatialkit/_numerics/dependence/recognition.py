@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatialkit._base.typing import Floats, Indices, Mask
+from spatialkit._base.typing import Floats, Mask
 from spatialkit._numerics.dependence.neighbours import Boxes, neighbour_sum
+from spatialkit._numerics.smoothing.binning import scattered
 
 Offsets = tuple[tuple[int, int], ...]
 
@@ -47,14 +48,14 @@ class Line(NamedTuple):
 def sample_windows(source: np.ndarray, term: Floats, boxes: Boxes) -> tuple[np.ndarray, Floats]:
     """`source` around some sites (a row each, a column for each of `WINDOW`), and `term` there."""
     flat = term.ravel()
-    sites = _spread(flat.size, 8 * _SAMPLE)
+    sites = scattered(flat.size, 8 * _SAMPLE)
     sites = sites[~np.isnan(flat[sites])]
     if flat.size > 8 * _SAMPLE:
         usual = np.median(flat[sites]) if sites.size else np.inf
         if np.count_nonzero(flat[sites] != usual) < _SAMPLE / 2:  # Rare events, or mostly holes.
             rare = np.flatnonzero((flat != usual) & ~np.isnan(flat))
-            sites = np.concatenate([rare[_spread(rare.size, _SAMPLE)], sites[:_SAMPLE]])
-    sites = sites[_spread(sites.size, _SAMPLE)]
+            sites = np.concatenate([rare[scattered(rare.size, _SAMPLE)], sites[:_SAMPLE]])
+    sites = sites[scattered(sites.size, _SAMPLE)]
     row, column = np.divmod(sites, term.shape[1])
     limits = np.array([(r.start, r.stop, c.start, c.stop) for r, c in boxes])
     top, bottom, left, right = limits[np.searchsorted(limits[:, 0], row, "right") - 1].T[..., None]
@@ -154,7 +155,7 @@ def _line(total: Floats, term: Floats, source: Floats, count: int) -> tuple[floa
 
 def _last_digit(values: Floats) -> float:
     """The place that the larger values were rounded to; smaller ones may have more digits."""
-    some = np.abs(values.ravel()[_spread(values.size, 8 * _SAMPLE)])
+    some = np.abs(values.ravel()[scattered(values.size, 8 * _SAMPLE)])
     some = pd.unique(some[some > 0])
     if len(some) < 3:  # Zeros and ones are not rounded.
         return 0.0
@@ -177,10 +178,3 @@ def _misfits(x: Floats, y: Floats, known: Mask) -> Floats:
     scale = (x * x).sum(axis=0) * (y * y).sum(axis=0)
     usable = (count >= _FEWEST_SITES) & (scale > 0)
     return np.where(usable, 1 - (x * y).sum(axis=0) ** 2 / np.where(usable, scale, 1), 1.0)
-
-
-def _spread(size: int, count: int) -> Indices:
-    """At most `count` positions below `size`, in steps of the golden ratio, which suit any grid."""
-    if size <= count:
-        return np.arange(size)
-    return (np.arange(count) * (5**0.5 - 1) / 2 % 1 * size).astype(np.intp)

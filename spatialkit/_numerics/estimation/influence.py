@@ -18,11 +18,11 @@ import numpy as np
 from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats
 from spatialkit._numerics.estimation.partially_linear import Estimate
-from spatialkit._numerics.estimation.pilot import narrowest, partial_inverse, penalty
 from spatialkit._numerics.regression.least_squares import inverse
 from spatialkit._numerics.smoothing.binning import chunks, locate
 from spatialkit._numerics.smoothing.local_linear import SingularDesignError
 from spatialkit._numerics.smoothing.smoother import BLOCK
+from spatialkit._numerics.smoothing.spline_basis import narrowest
 
 # The rougher splines have this share of the fit's bandwidth, and at most so many standard
 # deviations. Both were chosen on the tuning cases of benchmarks/levels.py.
@@ -52,7 +52,7 @@ class Influence:
     """The rows of one fit's estimates, with entries for μ and for the columns of Z* and of B."""
 
     def __init__(self, fit: Estimate) -> None:
-        self.fit, self.sample, self.pilot = fit, fit.sample, fit.projections.pilot
+        self.fit, self.sample, self.pilot = fit, fit.sample, fit.pilot
         self.basis, q = fit.sample.basis, len(fit.coef)
         self.size, self.linear = 1 + q + self.basis.size, slice(1, 1 + q)
         self._tables: dict[int, Rows] = {}
@@ -94,7 +94,7 @@ class Influence:
 
     @cached_property
     def _slight_penalty(self) -> Floats:
-        return penalty(self.basis, narrowest(self.basis.n_sites) * self.basis.spreads)
+        return self.basis.penalty(narrowest(self.basis.n_sites) * self.basis.spreads)
 
     @cached_property
     def _rough(self) -> Floats:
@@ -106,10 +106,10 @@ class Influence:
         """
         basis, slight = self.basis, self._slight_penalty
         widths = np.minimum(_ROUGHER * self.pilot.widths, _WIDEST * basis.spreads)
-        smooth = inverse(basis.gram + penalty(basis, widths))
+        smooth = inverse(basis.gram + basis.penalty(widths))
         if self.sample.precision.is_diagonal:
             return smooth
-        fitted = partial_inverse(self.sample.gram + slight, self.sample.free)
+        fitted = inverse(self.sample.gram + slight, self.sample.free)
         return smooth @ (basis.gram + slight) @ fitted
 
     def _rows(self, of_basis: Floats, of_z: Floats) -> Floats:
@@ -139,7 +139,7 @@ class Influence:
             self._tables[k] = self._at_nodes(k)
         inside, beyond = self.sample.inside(k, points)
         places = self.basis.terms[k].locate(inside)
-        plain, corrected, bias, inflation = map(places.interpolate_rows, self._tables[k])
+        plain, corrected, bias, inflation = map(places.interpolate, self._tables[k])
         slope = beyond[:, None] * self.of_splines(
             self.pilot.slopes[None, self.basis.parts[k].start]
         )
@@ -184,7 +184,7 @@ class Influence:
 
     def _correction(self, k: int) -> tuple[np.ndarray, Floats, Floats, Floats]:
         """For the weights a of the local fits at each node: some columns of B, a'WB, a'Wa, a'PZ."""
-        sample, basis, found = self.sample, self.basis, self.fit.projections
+        sample, basis, found = self.sample, self.basis, self.fit
         if k >= (p := len(sample.splines)):  # These weights are functions of the term alone.
             block, shares = np.r_[0, basis.parts[k]], basis.terms[k].cells.shares(sample.kept)
             seen, of_z = (
@@ -216,7 +216,7 @@ class Influence:
                 )
             )
         seen, squares, of_columns = (
-            between.interpolate_rows(np.vstack(part)) for part in zip(*parts, strict=True)
+            between.interpolate(np.vstack(part)) for part in zip(*parts, strict=True)
         )
         return np.arange(basis.parts[p - 1].stop), seen, squares[:, 0], of_columns[:, 1:]
 
@@ -232,7 +232,7 @@ class Influence:
         local = np.vstack([fit.smoother.sharing(run) @ sources.T for run in chunks(basis.n_sites)])
         shapes = np.zeros((len(points), basis.size))
         shapes[:, basis.parts[k]] = (
-            sample.splines[k].locate(inside).interpolate_rows(sample.centred_table(k))
+            sample.splines[k].locate(inside).interpolate(sample.centred_table(k))
         )
         seen = basis.at_nodes(basis.bin(precision.weighted(local))).T
         rows = (shapes - seen) @ pilot.solve + np.outer(beyond, pilot.slopes[basis.parts[k].start])
@@ -259,7 +259,7 @@ class Influence:
         )
         widths = self.pilot.widths.copy()
         widths[basis.spans[k]] = _ROUGHER * np.minimum(widths, basis.spreads)[basis.spans[k]].min()
-        normal = kept.T @ (reduced.gram + penalty(basis, widths)) @ kept
+        normal = kept.T @ (reduced.gram + basis.penalty(widths)) @ kept
         apart = tested - kept @ inverse(normal) @ kept.T @ reduced.gram @ tested
         values, vectors = np.linalg.eigh(apart.T @ reduced.gram @ apart)
         apart = apart @ vectors[:, values > 1e-9 * values[-1]]

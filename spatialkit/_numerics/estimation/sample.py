@@ -9,10 +9,14 @@ import numpy as np
 
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._numerics.errors.precision import Generalised, Precision
-from spatialkit._numerics.estimation.pilot import narrowest, partial_inverse, penalty
 from spatialkit._numerics.regression.least_squares import centred, gram, inverse
-from spatialkit._numerics.smoothing.smoother import Sites
-from spatialkit._numerics.smoothing.spline_basis import AdditiveBasis, Basis, Spline, knots_for
+from spatialkit._numerics.smoothing.spline_basis import (
+    AdditiveBasis,
+    Basis,
+    Spline,
+    knots_for,
+    narrowest,
+)
 
 # The ridge starts to shrink once the noise variance is below this multiple of the variance of the
 # curves about their straight lines. It was chosen on the tuning cases of benchmarks/accuracy.py.
@@ -94,7 +98,9 @@ class Sample:
 
     def _take(self, y: Floats, precision: Precision) -> None:
         self.precision, self.weights, self.effects = precision, precision.weights, precision.effects
-        self.means = np.r_[self.mean(y), self.z[self.rows].mean(axis=0)]
+        self.weighted, rows = precision.weighted, self.rows
+        level = np.average(y[rows], weights=None if self.weights is None else self.weights[rows])
+        self.means = np.r_[level, self.z[rows].mean(axis=0)]
         self.columns = columns = np.empty((len(y), len(self.means)), order="F")
         np.subtract(y, self.means[0], out=columns[:, 0])
         np.subtract(self.z, self.means[1:], out=columns[:, 1:])
@@ -122,21 +128,6 @@ class Sample:
             sizes = np.r_[self.sizes[1:], np.sqrt(basis.gram[lines, lines])]
             require_identified(within, sizes, by_effects=True)
 
-    @property
-    def sites(self) -> Sites:
-        """What a smoother needs to know of the regressors."""
-        axes = [spline.cells for spline in self.splines]
-        return Sites(self.x, axes, self.weights, self.kept, self.limits)
-
-    def mean(self, values: Floats) -> float:
-        """The weighted mean over the kept sites."""
-        weights = None if self.weights is None else self.weights[self.rows]
-        return float(np.average(values[self.rows], weights=weights))
-
-    def weighted(self, columns: Floats) -> Floats:
-        """Columns of values at the sites, times the sites' weights."""
-        return self.precision.weighted(columns)
-
     def inside(self, k: int, points: Floats) -> tuple[Floats, Floats]:
         """Term k's points as its basis wants them, and how far each lies beyond the fitted range.
 
@@ -159,7 +150,7 @@ class Sample:
         """
         basis, scales, left = self.basis, np.outer(self.sizes[1:], self.sizes[1:]), []
         for width in (2 * narrowest(basis.n_sites), np.inf):
-            solve = partial_inverse(self.gram + penalty(basis, width * basis.spreads), self.free)
+            solve = inverse(self.gram + basis.penalty(width * basis.spreads), self.free)
             fitted, sums = solve @ self.sums[:, 1:], self.sums[:, 1:]
             squares = self.products[1:, 1:] - fitted.T @ (2 * sums - self.gram @ fitted)
             spare = basis.n_sites - self.reduced.n_fixed - 2 * np.vdot(solve, self.gram)
@@ -189,11 +180,8 @@ class Reduced:
     """
 
     def __init__(self, sample: Sample) -> None:
-        self.basis, self.free, self.least_variance = (
-            sample.basis,
-            sample.free,
-            sample.least_variance,
-        )
+        self.basis, self.free = sample.basis, sample.free
+        self.least_variance = sample.least_variance
         within, products = sample.sums, sample.products
         with_z = np.vstack([within[:, 1:], products[:1, 1:]])
         self.through_z = inverse(products[1:, 1:]) @ with_z.T
@@ -207,7 +195,7 @@ class Reduced:
     def residual_variance(self, widths: Floats) -> float:
         """The weighted residual variance of the spline fit that goes with these bandwidths."""
         basis = self.basis
-        solve = partial_inverse(self.gram + penalty(basis, widths), self.free)
+        solve = inverse(self.gram + basis.penalty(widths), self.free)
         coef = solve @ self.target
         squares = self.total - coef @ (2 * self.target - self.gram @ coef)
         free = basis.n_sites - self.n_fixed - np.vdot(solve, self.gram)

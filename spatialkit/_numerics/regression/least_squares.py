@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spatialkit._base.typing import Floats
+from spatialkit._base.typing import Floats, Indices
 
 
 def centred(*blocks: Floats) -> Floats:
@@ -25,8 +25,13 @@ def gram(columns: Floats, weights: Floats | None = None) -> Floats:
     return np.array([[a @ b for b in columns.T] for a in columns.T]).reshape(size, size)
 
 
-def inverse(products: Floats) -> Floats:
-    """The inverse of a positive definite matrix whose rows may have very different units."""
-    scale = np.sqrt(np.diag(products))
+def inverse(products: Floats, free: Indices | None = None) -> Floats:
+    """The inverse of a positive definite matrix whose rows may have very different units.
+
+    If only some coefficients are `free`, it is that of their block, with zeros around it.
+    """
+    block = ... if free is None else np.ix_(free, free)
+    scale, result = np.sqrt(np.diag(products[block])), np.zeros_like(products)
     scales = np.outer(scale, scale)
-    return np.asarray(np.linalg.inv(products / scales) / scales)
+    result[block] = np.linalg.inv(products[block] / scales) / scales
+    return result

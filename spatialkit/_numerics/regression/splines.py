@@ -37,9 +37,3 @@ def solve_normal_equations(gram: Floats, right: Floats) -> Floats:
     size = np.where(size > 0, size, 1.0)
     scaled = gram / size / size.swapaxes(-1, -2) + _RIDGE * np.eye(gram.shape[-1])
     return np.asarray(np.linalg.solve(scaled, right / size) / size)
-
-
-def coefficients(basis: Floats, targets: Floats) -> Floats:
-    """Regress each of `targets` (..., r, n) on `basis` (..., m, n); the result is (..., r, m)."""
-    gram = basis @ basis.swapaxes(-1, -2)
-    return solve_normal_equations(gram, basis @ targets.swapaxes(-1, -2)).swapaxes(-1, -2)

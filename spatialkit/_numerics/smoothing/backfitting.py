@@ -15,18 +15,34 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spatialkit._base.messages import Message
 from spatialkit._base.typing import Floats
-from spatialkit._numerics.smoothing.binning import Cells, bin_sums, chunks, locate, sharing_matrix
-from spatialkit._numerics.smoothing.grid import grid_axis
+from spatialkit._numerics.smoothing.binning import (
+    Cells,
+    Grid,
+    chunks,
+    grid_axis,
+    in_order,
+    locate,
+    place_nodes,
+    robust_spread,
+)
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.local_linear import (
+    Moment,
     first_row_of_inverse,
     regressors,
     require_regular,
-    ridge,
 )
-from spatialkit._numerics.smoothing.nodes import in_order, place_nodes, robust_spread
-from spatialkit._numerics.smoothing.smoother import Sites, Smoother, Smoothing, Table
+from spatialkit._numerics.smoothing.smoother import (
+    MOST_NUMBERS,
+    USE_BINNED,
+    Method,
+    Settings,
+    Sites,
+    Smoother,
+    Table,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -34,6 +50,7 @@ if TYPE_CHECKING:
 # Nodes as a rule, and at most. They keep the curves within the tolerances of test_backfitting.py.
 _QUADRATURE_NODES = (101, 400)
 _SOURCE_NODES = (400, 800)
+_EXACT_UP_TO = 600  # Sites.
 
 
 def quadrature_nodes(x: Floats, width: float) -> Floats:
@@ -72,14 +89,10 @@ class _Term:
         self.spread = np.hstack([weight, weight * u])
 
         level, cross, slope = counts @ weight, counts @ (weight * u), counts @ (weight * u * u)
-        basis = regressors(1, kernel)
         one_site = quadrature / (kernel.relative((nodes[:, None] - nodes) / bandwidth) @ quadrature)
-        if stabilise:
-            level = level + stabilise * one_site * ridge(basis[0], kernel)
-            slope = slope + stabilise * one_site * ridge(basis[1], kernel)
-        first, mixed = first_row_of_inverse(
-            {(): level, (0,): cross, (0, 0): slope}, basis, kernel, stabilise=False
-        )
+        level, slope = level + stabilise * one_site, slope + stabilise * one_site * kernel.moment
+        design: dict[Moment, Floats] = {(): level, (0,): cross, (0, 0): slope}
+        first, mixed = first_row_of_inverse(design, regressors(1, kernel), kernel, stabilise=False)
         require_regular(first)
         self.diagonal, self.mixed = np.r_[first, first * level / slope], np.r_[mixed, mixed]
         self.fallback = one_site * first * stabilise
@@ -101,11 +114,12 @@ class _Term:
 class Backfit(Smoother):
     """Smooth backfitting. The sources are each regressor's distinct values, or its bins."""
 
-    def __init__(self, sites: Sites, smoothing: Smoothing, binned: bool) -> None:
-        self.kept, self.counts, kernel = sites.kept, sites.weights, smoothing.kernel
-        self.max_iterations, self.tolerance = smoothing.max_iterations, smoothing.tolerance
+    def __init__(self, sites: Sites, settings: Settings, bandwidths: Floats, ridge: float) -> None:
+        self.kept, self.counts, kernel = sites.kept, sites.weights, settings.kernel
+        self.max_iterations, self.tolerance = settings.max_iterations, settings.tolerance
+        binned = settings.engine == "binned"
         self.sources, self.axes, self.terms = [], [], []
-        for column, width in zip(sites.x.T, smoothing.bandwidths[0], strict=True):
+        for column, width in zip(sites.x.T, bandwidths[0], strict=True):
             sources = (
                 grid_axis(column, width * kernel.width, _SOURCE_NODES)
                 if binned
@@ -114,8 +128,8 @@ class Backfit(Smoother):
             nodes = quadrature_nodes(column, width * kernel.width)
             self.sources.append(sources)
             self.axes.append(locate(nodes, column))
-            counts = bin_sums([sources], sites.weights)
-            self.terms.append(_Term(sources, counts, nodes, width, kernel, smoothing.ridge))
+            counts = sources.sums(sites.weights)
+            self.terms.append(_Term(sources, counts, nodes, width, kernel, ridge))
         self.starts = np.cumsum([len(sources.nodes) for sources in self.sources])
         self.n_sources = int(self.starts[-1])
 
@@ -129,8 +143,8 @@ class Backfit(Smoother):
         pair = [self.sources[k], self.sources[other]]
         left, right = self.terms[k].spread, self.terms[other].spread
         if binned:
-            return left.T @ bin_sums(pair, self.counts) @ right
-        rows = [cells.index + (cells.fraction > 0.5) for cells in pair]
+            return left.T @ Grid(pair).counts(self.counts) @ right
+        rows = [cells.nearest() for cells in pair]
         counts = np.ones(len(rows[0])) if self.counts is None else self.counts
         parts = (
             left[rows[0][part]].T * counts[part] @ right[rows[1][part]]
@@ -156,13 +170,13 @@ class Backfit(Smoother):
 
     def collect(self, columns: Floats) -> Floats:
         return np.vstack(
-            [np.column_stack([bin_sums([cells], c) for c in columns.T]) for cells in self.sources]
+            [np.column_stack([cells.sums(c) for c in columns.T]) for cells in self.sources]
         )
 
     def sharing(self, part: slice) -> "csr_array":
         from scipy.sparse import hstack
 
-        return hstack([sharing_matrix([cells], part) for cells in self.sources], format="csr")
+        return hstack([cells.sharing(part) for cells in self.sources], format="csr")
 
     def tabulate(self, collected: Floats) -> list[Table]:
         sums = np.split(collected, self.starts[:-1])
@@ -180,3 +194,21 @@ class Backfit(Smoother):
         theta, _ = self._iterate(right)
         parts = [term.spread @ solution for term, solution in zip(self.terms, theta, strict=True)]
         return np.vstack(parts).T
+
+
+def _choose_engine(engine: str, x: Floats, q: int) -> str:
+    if engine == "exact" and 400 * x.size > MOST_NUMBERS:
+        found = f"exact backfitting of {len(x):,} sites would need over 2 GB of memory"
+        raise ValueError(Message(found, USE_BINNED))
+    return engine if engine != "auto" else "exact" if len(x) <= _EXACT_UP_TO else "binned"
+
+
+BACKFIT = Method(
+    "backfit",
+    "smooth backfitting",
+    {"exact": Backfit, "binned": Backfit},
+    _choose_engine,
+    spline_pilot=False,
+    joint=False,
+    idle=("weights", "a p × p bandwidth", "a higher-order kernel"),
+)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._numerics.smoothing.binning import Cells, Squares
-from spatialkit._numerics.smoothing.grid import grid_moments
+from spatialkit._numerics.smoothing.binning import Cells, Grid
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.local_linear import (
     design_moments,
     first_row_of_inverse,
-    kernel_powers,
+    grid_moments,
+    grid_powers,
     regressors,
     require_regular,
 )
@@ -93,13 +93,13 @@ class SplineByLevel(Basis):
 class TensorSpline(Basis):
     """The products of two splines, with a penalty on each axis. Points are rows of two values."""
 
-    cells: Squares
+    cells: Grid
 
     def __init__(self, points: Floats, n_curves: int) -> None:
         self.origin = points.mean(axis=0)
         knots = int(np.clip(np.sqrt(len(points) / (2 * n_curves)), 4, _SURFACE_KNOTS))
         self.splines = [Spline(x, knots, _SURFACE_NODES) for x in (points - self.origin).T]
-        self.cells = Squares((self.splines[0].cells, self.splines[1].cells))
+        self.cells = Grid((self.splines[0].cells, self.splines[1].cells))
         tables = [np.pad(s.table, ((0, 0), (1, 0)), constant_values=1.0) for s in self.splines]
         self.table, self.lines = np.kron(*tables)[:, 1:].astype(float), (tables[1].shape[1] - 1, 0)
         # The roughness along one axis is integrated over the other.
@@ -112,16 +112,15 @@ class TensorSpline(Basis):
             for spline, penalty in zip(self.splines, penalties, strict=True)
         ]
 
-    def locate(self, points: Floats) -> Squares:
+    def locate(self, points: Floats) -> Grid:
         first, second = (points - self.origin).T
-        return Squares((self.splines[0].locate(first), self.splines[1].locate(second)))
+        return Grid((self.splines[0].locate(first), self.splines[1].locate(second)))
 
     def local_fit(
         self, counts: Floats, bandwidths: Floats, kernel: Kernel, ridge: float
     ) -> LocalFit:
-        nodes, planes = [axis.nodes for axis in self.cells.axes], regressors(2, kernel)
-        powers = [kernel_powers(x, x, h, kernel) for x, h in zip(nodes, bandwidths, strict=True)]
-        grid = counts.reshape(len(nodes[0]), -1)
+        powers, planes = grid_powers(self.cells, bandwidths, kernel), regressors(2, kernel)
+        grid = counts.reshape(self.cells.shape)
         moments = grid_moments(grid, powers, design_moments(planes))
         row = [_occupied(e, grid) for e in first_row_of_inverse(moments, planes, kernel, ridge)]
 

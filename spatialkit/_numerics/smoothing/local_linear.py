@@ -6,13 +6,15 @@ V are kernel-weighted sums of products of the u's, which this package calls *mom
 by the directions multiplied: () for the plain sum of weights, (0,) for u_0, (0, 1) for u_0 u_1.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
+from math import prod
 from typing import TypeAlias
 
 import numpy as np
 
 from spatialkit._base.typing import Floats
+from spatialkit._numerics.smoothing.binning import Grid
 from spatialkit._numerics.smoothing.kernels import Kernel
 
 Moment: TypeAlias = tuple[int, ...]
@@ -23,15 +25,6 @@ _SINGULAR = 1e-10
 
 class SingularDesignError(ValueError):
     """Too few sites lie near some point for a local fit there."""
-
-    def __init__(self, n_singular: int, n_fits: int) -> None:
-        super().__init__(n_singular, n_fits)
-
-    def __str__(self) -> str:
-        return (
-            f"{self.args[0]:,} of {self.args[1]:,} estimates need a local fit that has too few "
-            "sites nearby"
-        )
 
 
 def regressors(n_directions: int, kernel: Kernel) -> list[Moment]:
@@ -48,14 +41,6 @@ def design_moments(basis: list[Moment]) -> list[Moment]:
     return [left + right for left, right in combinations_with_replacement(basis, 2)]
 
 
-def ridge(regressor: Moment, kernel: Kernel) -> float:
-    """What a ridge of one observation adds to this regressor's diagonal entry of U.
-
-    An observation at the centre has weight 1 (see `Kernel.relative`) and u² averages μ2(K).
-    """
-    return kernel.moment if regressor else 1.0
-
-
 def first_row_of_inverse(
     moments: Mapping[Moment, Floats], basis: list[Moment], kernel: Kernel, stabilise: float
 ) -> list[Floats]:
@@ -63,7 +48,8 @@ def first_row_of_inverse(
 
     Gaussian elimination, written out so that each step is one operation on all the designs.
     That is several times faster than a library call for each small system. `stabilise` is the
-    ridge, counted in observations.
+    ridge, counted in observations: each adds 1 to the sum of weights (see `Kernel.relative`), and
+    μ2(K), which is the average u², to each slope's entry.
 
     Returns
     -------
@@ -75,7 +61,7 @@ def first_row_of_inverse(
         if kernel.order > 2:  # Negative weights could cancel the ridge.
             u[0, 0] = np.maximum(u[0, 0], 0.0)
         for r in range(size):
-            u[r, r] = u[r, r] + stabilise * ridge(basis[r], kernel)
+            u[r, r] = u[r, r] + stabilise * (kernel.moment if r else 1.0)
     diagonal = [u[r, r] for r in range(size)]
 
     multiplier = {}
@@ -99,7 +85,10 @@ def first_row_of_inverse(
 def require_regular(values: Floats) -> None:
     """Raise if any of these results came from a singular local design."""
     if n_singular := int(np.count_nonzero(np.isnan(values))):
-        raise SingularDesignError(n_singular, values.size)
+        raise SingularDesignError(
+            f"{n_singular:,} of {values.size:,} estimates need a local fit that has too few sites "
+            "nearby"
+        )
 
 
 def kernel_powers(points: Floats, x: Floats, bandwidth: float, kernel: Kernel) -> list[Floats]:
@@ -150,3 +139,37 @@ def line_weights(
     if len(basis) > 1:
         weights += row[1][:, None] * powers[1]
     return weights
+
+
+def along(matrix: Floats, grid: Floats, axis: int) -> Floats:
+    """Multiply every line of `grid` that runs along `axis` by a square matrix."""
+    if axis == grid.ndim - 1:
+        return (grid.reshape(-1, len(matrix)) @ matrix.T).reshape(grid.shape)
+    lines = grid.reshape(prod(grid.shape[:axis]), len(matrix), -1)
+    return (matrix @ lines).reshape(grid.shape)
+
+
+def grid_powers(grid: Grid, bandwidths: Floats, kernel: Kernel) -> list[list[Floats]]:
+    """For each axis of a grid, `kernel_powers` between its nodes."""
+    each = zip(grid.axes, bandwidths, strict=True)
+    return [kernel_powers(axis.nodes, axis.nodes, width, kernel) for axis, width in each]
+
+
+def grid_moments(
+    grid: Floats, powers: Sequence[list[Floats]], wanted: list[Moment]
+) -> dict[Moment, Floats]:
+    """The moments (2.2) or (2.3) at every node, from binned sums.
+
+    The kernel is a product, so a sum over the whole grid is one matrix product along each axis
+    in turn.
+    """
+    partial: dict[Moment, Floats] = {(): grid}
+    for axis, matrices in enumerate(powers):
+        so_far = {tuple(a for a in moment if a <= axis) for moment in wanted}
+        partial = {
+            moment: along(
+                matrices[moment.count(axis)], partial[tuple(a for a in moment if a < axis)], axis
+            )
+            for moment in so_far
+        }
+    return partial

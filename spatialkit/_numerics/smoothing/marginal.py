@@ -6,13 +6,15 @@ each moment of all those fits is a single matrix product: a factor for direction
 for each point, times a factor for the other directions, with a row for each site.
 """
 
+from math import comb
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._numerics.smoothing.binning import chunks, locate
+from spatialkit._numerics.smoothing.binning import NODES, chunks, locate
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.local_linear import (
     Moment,
@@ -23,10 +25,27 @@ from spatialkit._numerics.smoothing.local_linear import (
     regressors,
     require_regular,
 )
-from spatialkit._numerics.smoothing.smoother import BLOCK, Sites, Smoother, Smoothing, Table
+from spatialkit._numerics.smoothing.marginal_binned import BinnedMarginal
+from spatialkit._numerics.smoothing.smoother import (
+    BLOCK,
+    MOST_NUMBERS,
+    USE_BINNED,
+    Method,
+    Settings,
+    Sites,
+    Smoother,
+    Table,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+# The binned engine's grid has a fixed cost. These are the sizes, by p, at which the exact
+# engine's cost has grown to a small multiple of it.
+_EXACT_UP_TO = {1: 600, 2: 310, 3: 420, 4: 420}
+_MOST_OPERATIONS = 3e13  # A quarter of an hour or so on a laptop.
+_BACKFIT = Remedy("use method='backfit'", "to bin any number of terms", method="backfit")
+_INSTEAD = _BACKFIT, "make some terms linear"
 
 
 def marginal_weights(
@@ -137,16 +156,15 @@ class ExactMarginal(Smoother):
     Component k is wanted between `limits[k]` only.
     """
 
-    def __init__(self, sites: Sites, smoothing: Smoothing) -> None:
-        self.x, self.smoothing = sites.x, smoothing
-        self.counts, self.kept = sites.weights, sites.kept
-        n, p = sites.x.shape
-        self.site_weights = smoothing.site_weights or [np.full(n, 1 / n) for _ in range(p)]
-        self.n_sources = n
+    def __init__(self, sites: Sites, settings: Settings, bandwidths: Floats, ridge: float) -> None:
+        self.x, self.counts, self.kept = sites.x, sites.weights, sites.kept
+        self.bandwidths, self.kernel, self.ridge = bandwidths, settings.kernel, ridge
+        self.n_sources = n = len(sites.x)
+        self.site_weights = settings.site_weights or [np.full(n, 1 / n) for _ in bandwidths]
         wanted = np.clip(sites.x, sites.limits[:, 0], sites.limits[:, 1])
         self.axes = [
             locate(_distinct(column[:, None], width)[0].ravel(), column)
-            for column, width in zip(wanted.T, np.diag(smoothing.bandwidths), strict=True)
+            for column, width in zip(wanted.T, np.diag(bandwidths), strict=True)
         ]
         self._mean_weights: dict[int, Floats] = {}
 
@@ -159,10 +177,8 @@ class ExactMarginal(Smoother):
         return eye_array(part.stop - part.start, self.n_sources, k=part.start, format="csr")
 
     def _raw_weights(self, k: int, points: Floats) -> Floats:
-        bandwidths, kernel, ridge = self.smoothing[:3]
-        return marginal_weights(
-            k, points, self.x, bandwidths[k], kernel, ridge, self.site_weights[k], self.counts
-        )
+        smoothing = self.bandwidths[k], self.kernel, self.ridge
+        return marginal_weights(k, points, self.x, *smoothing, self.site_weights[k], self.counts)
 
     def weights(self, k: int, points: Floats) -> Floats:
         weights = self._raw_weights(k, points)
@@ -190,8 +206,8 @@ class ExactMarginal(Smoother):
         return [self._table(k, collected) for k in range(len(self.axes))]
 
     def _table(self, k: int, collected: Floats) -> Table:
-        axis, mass = self.axes[k], self.mass(k)
-        node = axis.index + (axis.fraction > 0.5)
+        axis = self.axes[k]
+        mass, node = axis.shares(self.kept), axis.nearest()
         values = np.empty((len(axis.nodes), collected.shape[1]))
         fallback = np.empty(len(axis.nodes))
         mean, trace = np.zeros(self.n_sources), 0.0
@@ -208,3 +224,50 @@ class ExactMarginal(Smoother):
         require_regular(fallback[node])
         self._mean_weights[k] = mean  # The bands need it, and it would cost a second fit.
         return Table(values, fallback, trace)
+
+
+def exact_operations(n: int, p: int) -> float:
+    """Roughly the floating-point operations in one exact marginal integration."""
+    if p == 1:
+        return 400.0 * n**2  # Element-wise work, which is far slower than a matrix product.
+    return 2.0 * p * (comb(p + 2, 2) + p + 1) * float(n) ** 3
+
+
+def _choose_engine(engine: str, x: Floats, q: int) -> str:
+    n, p = x.shape
+    cost: float = n
+    if p == 2 and n <= 2 * _EXACT_UP_TO[p]:  # Ties share a local fit, so they count as fewer sites.
+        cost = float(np.cbrt(n * len(np.unique(x[:, 0])) * len(np.unique(x[:, 1]))))
+    if engine == "auto":
+        engine = "binned" if p in NODES and cost > _EXACT_UP_TO[p] else "exact"
+
+    if engine == "binned" and p not in NODES:
+        found = (
+            f"binned marginal integration takes at most {max(NODES)} smooth terms, not {p}: its "
+            "grid would not fit in memory"
+        )
+        raise ValueError(Message(found, Remedy("use engine='exact'", engine="exact"), *_INSTEAD))
+    if engine == "binned" and NODES[p][1] ** p * (q + 1) > MOST_NUMBERS:
+        found = (
+            f"binning {q} linear columns on a grid of {p} smooth terms would need over 2 GB of "
+            "memory"
+        )
+        raise ValueError(Message(found, _BACKFIT))
+    if engine == "exact" and exact_operations(n, p) > _MOST_OPERATIONS:
+        found = (
+            f"the exact engine cannot finish {n:,} sites with {p} smooth term(s) in reasonable "
+            f"time and memory ({exact_operations(n, p):.0e} operations)"
+        )
+        raise ValueError(Message(found, *([USE_BINNED] if p in NODES else _INSTEAD)))
+    return engine
+
+
+MARGINAL = Method(
+    "marginal",
+    "marginal integration",
+    {"exact": ExactMarginal, "binned": BinnedMarginal},
+    _choose_engine,
+    spline_pilot=True,
+    joint=True,
+    idle=("max_iterations", "tolerance"),
+)

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spatialkit._base.typing import Floats
-from spatialkit._numerics.smoothing.binning import bin_sums, sharing_matrix
-from spatialkit._numerics.smoothing.grid import along, grid_axes, grid_moments
+from spatialkit._numerics.smoothing.binning import Grid, grid_for
 from spatialkit._numerics.smoothing.local_linear import (
+    along,
     design_moments,
     first_row_of_inverse,
-    kernel_powers,
+    grid_moments,
+    grid_powers,
     regressors,
     require_regular,
 )
-from spatialkit._numerics.smoothing.smoother import MANY_SITES, Sites, Smoother, Smoothing, Table
+from spatialkit._numerics.smoothing.smoother import MANY_SITES, Settings, Sites, Smoother, Table
 from spatialkit._numerics.smoothing.spline_basis import Spline
 
 if TYPE_CHECKING:
@@ -30,25 +31,22 @@ class BinnedMarginal(Smoother):
     than the grid, so the full matrix of weights is never needed to fit.
     """
 
-    def __init__(self, sites: Sites, smoothing: Smoothing) -> None:
-        bandwidths, self.kernel, self.ridge, site_weights = smoothing[:4]
-        self.kept = sites.kept
+    def __init__(self, sites: Sites, settings: Settings, bandwidths: Floats, ridge: float) -> None:
+        self.kept, self.kernel, self.ridge = sites.kept, settings.kernel, ridge
         # With two terms the pilot's axes make a grid of the right size, and on a large lattice
         # placing every site again would be much of the cost.
-        reuse = len(sites.axes) == 2 and len(sites.x) > MANY_SITES
-        widths = bandwidths.min(axis=0) * self.kernel.width
-        self.axes = sites.axes if reuse else grid_axes(sites.x, widths)
-        self.counts = bin_sums(self.axes, sites.weights)
-        self.n_sources = self.counts.size
-        plain = self.counts if sites.weights is None else bin_sums(self.axes)
-        self.averaging = [
-            (
-                plain / len(sites.x)
-                if site_weights is None
-                else bin_sums(self.axes, site_weights[k])
-            ).sum(axis=k, keepdims=True)
-            for k in range(len(self.axes))
-        ]
+        if len(sites.splines) == 2 and len(sites.x) > MANY_SITES:
+            self.grid = grid = Grid([spline.cells for spline in sites.splines])
+        else:
+            self.grid = grid = grid_for(sites.x, bandwidths.min(axis=0) * self.kernel.width)
+        self.axes, self.n_sources = list(grid.axes), grid.size
+        self.counts = grid.counts(sites.weights)
+        if settings.site_weights:
+            shares = [grid.counts(weights) for weights in settings.site_weights]
+        else:
+            plain = self.counts if sites.weights is None else grid.counts()
+            shares = [plain / len(sites.x)] * len(self.axes)
+        self.averaging = [own.sum(axis=k, keepdims=True) for k, own in enumerate(shares)]
         # Beyond the limits a component is not wanted, so a singular fit there does no harm.
         self.wanted = []
         for k, (axis, (low, high)) in enumerate(zip(self.axes, sites.limits, strict=True)):
@@ -61,10 +59,7 @@ class BinnedMarginal(Smoother):
         self.factors: list[list[tuple[Floats, Floats]]] = []
         for k, bandwidth in enumerate(bandwidths):
             if k == 0 or not np.array_equal(bandwidth, bandwidths[k - 1]):
-                powers = [
-                    kernel_powers(axis.nodes, axis.nodes, width, self.kernel)
-                    for axis, width in zip(self.axes, bandwidth, strict=True)
-                ]
+                powers = grid_powers(self.grid, bandwidth, self.kernel)
                 moments = grid_moments(self.counts, powers, design_moments(basis))
                 row = first_row_of_inverse(moments, basis, self.kernel, self.ridge)
                 del moments
@@ -92,10 +87,10 @@ class BinnedMarginal(Smoother):
         return np.asarray(sum(parts))
 
     def collect(self, columns: Floats) -> Floats:
-        return np.array([bin_sums(self.axes, column).ravel() for column in columns.T]).T
+        return np.array([self.grid.sums(column) for column in columns.T]).T
 
     def sharing(self, part: slice) -> "csr_array":
-        return sharing_matrix(self.axes, part)
+        return self.grid.sharing(part)
 
     def basis_products(
         self, splines: list[Spline], weights: Floats | None

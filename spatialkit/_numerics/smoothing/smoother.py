@@ -5,13 +5,14 @@ Fitting needs those sums, and the bands need the weights themselves.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from spatialkit._base.messages import Remedy
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._numerics.smoothing.binning import Cells, chunks, locate
 from spatialkit._numerics.smoothing.kernels import Kernel
@@ -23,44 +24,72 @@ if TYPE_CHECKING:
 BLOCK = 1 << 20  # Numbers in one working array, 8 MB.
 # Above this many sites, passes over them are most of the cost, and are kept few.
 MANY_SITES = 100_000
+MOST_NUMBERS = 2**28  # 2 GB.
+USE_BINNED = Remedy("use engine='binned' (or 'auto')", engine="binned")
 
 
-class Sites(NamedTuple):
-    """Where the data lie.
-
-    Attributes
-    ----------
-    x, axes
-        The smooth regressors, and each of them binned.
-    weights
-        Each site's weight in least squares, or None if all are 1.
-    kept, limits
-        The sites that trimming leaves (None for all), and the range of each regressor among them.
-    """
+class Sites(Protocol):
+    """What a smoother reads of a `Sample`, which describes each of these."""
 
     x: Floats
-    axes: list[Cells]
+    splines: list[Spline]
     weights: Floats | None
     kept: Mask | None
     limits: Floats
 
 
-class Smoothing(NamedTuple):
-    """How to smooth.
+MethodName: TypeAlias = Literal["marginal", "backfit"]
+
+
+@dataclass(frozen=True)
+class Method:
+    """One value of `fit(method=...)`. All that the rest of the package knows of it is here.
 
     Attributes
     ----------
-    bandwidths, site_weights
-        The paper's b and w(-k). Row k of each serves component k.
-    ridge
-        The weight added to each local design, counted in observations; 0 in the paper.
-    max_iterations, tolerance
-        When an iterative method stops.
+    name, title
+        The option's value, and the method's name in a sentence.
+    smoothers
+        Steps 1 and 2, for the engines "exact" and "binned".
+    choose_engine
+        Given X and the number of linear columns, it turns "auto" into an engine, and refuses work
+        that would not finish.
+    spline_pilot
+        Whether stabilising falls back on additive splines, and not on straight lines.
+    joint
+        Whether it smooths in all directions at once, so that thin corners of the data matter.
+    idle
+        The options that it has no use for.
     """
 
-    bandwidths: Floats
+    name: MethodName
+    title: str
+    smoothers: Mapping[str, Callable[[Sites, "Settings", Floats, float], "Smoother"]]
+    choose_engine: Callable[[str, Floats, int], str]
+    spline_pilot: bool
+    joint: bool
+    idle: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to smooth, bandwidths apart. The rest are the options of `Lattice.fit`.
+
+    Attributes
+    ----------
+    spline_pilot
+        Whether additive splines are fitted first, and the smoother corrects them.
+    engine
+        The one that runs, never "auto".
+    site_weights
+        The paper's w(-k) for each component, or None if all sites count alike.
+    """
+
+    method: Method
     kernel: Kernel
-    ridge: float
+    stabilise: bool
+    spline_pilot: bool
+    engine: str
     site_weights: list[Floats] | None
     max_iterations: int
     tolerance: float
@@ -88,7 +117,9 @@ class Table:
 class Smoother(ABC):
     """A linear map from data to p curves.
 
-    The data pass through *sources*: the sites themselves, or the nodes they are binned to.
+    The data pass through *sources*: the sites themselves, or the nodes they are binned to. A
+    smoother is made from the sites, the settings, a p × p array of bandwidths whose row k serves
+    component k, and the ridge, which is 0 in the paper.
 
     Attributes
     ----------
@@ -133,13 +164,9 @@ class Smoother(ABC):
         """Component k of one column at any points."""
         return locate(self.axes[k].nodes, points).interpolate(tabulated)
 
-    def mass(self, k: int) -> Floats:
-        """The share of the kept sites at each node of component k."""
-        return self.axes[k].shares(self.kept)
-
     def mean_weights(self, k: int) -> Floats:
         """The sources' weights in the mean of component k over the kept sites."""
-        return self.node_weights(k, self.mass(k)[None, :]).ravel()
+        return self.node_weights(k, self.axes[k].shares(self.kept)[None, :]).ravel()
 
     def basis_products(
         self, splines: list[Spline], weights: Floats | None

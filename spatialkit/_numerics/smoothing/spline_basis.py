@@ -6,18 +6,26 @@ then comes from binned counts, and no matrix has a row for each site.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._numerics.smoothing.binning import Cells, Squares, bin_sums, chunks, locate
-from spatialkit._numerics.smoothing.grid import axis_nodes
+from spatialkit._numerics.smoothing.binning import (
+    Binned,
+    Cells,
+    Grid,
+    axis_nodes,
+    chunks,
+    few_values,
+    in_order,
+    locate,
+    robust_spread,
+    spread_nodes,
+)
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
-from spatialkit._numerics.smoothing.nodes import few_values, in_order, robust_spread, spread_nodes
 
 # Interpolating between this many nodes moves sin 2x by under a fifth of its standard error at a
 # million sites.
@@ -26,6 +34,13 @@ NODES = 200
 KNOTS = 32
 # The density of a normal variable, averaged over its own values, is 1 / (2 √π σ).
 TYPICAL_DENSITY = 0.282
+# A spline with the penalty n f h⁴ smooths like a kernel of bandwidth h (Silverman, 1984). This is
+# h over the fit's own bandwidth. From 0.4 to 0.7 the error on the tuning cases of
+# benchmarks/accuracy.py moves by 2%; the upper end stays nearer to the paper's fit of the wheat.
+_PILOT_BANDWIDTH = 2 / 3
+#: A local linear fit with this multiple of the bandwidth has as many parameters as the pilot. At
+#: their centres, the Gaussian kernel and Silverman's have the heights 1/√(2π) and 1/√8.
+LIKE_PILOT = _PILOT_BANDWIDTH * np.sqrt(8 / (2 * np.pi))
 
 
 class Direction(NamedTuple):
@@ -69,13 +84,13 @@ class Basis(ABC):
         One for each of the term's bandwidths.
     """
 
-    cells: Cells | Squares
+    cells: Binned
     table: Floats
     lines: Sequence[int]
     directions: list[Direction]
 
     @abstractmethod
-    def locate(self, points: Floats) -> Cells | Squares:
+    def locate(self, points: Floats) -> Binned:
         """The places of other points. One beyond the nodes goes to the nearest edge."""
 
     @abstractmethod
@@ -86,7 +101,7 @@ class Basis(ABC):
 
     def at(self, points: Floats) -> Floats:
         """The functions (columns) at some points."""
-        return self.locate(points).interpolate_rows(self.table)
+        return self.locate(points).interpolate(self.table)
 
     def smoothest(self, count: int) -> Floats:
         """The coefficients (columns) of the least rough functions: Demmler and Reinsch's basis."""
@@ -139,6 +154,11 @@ def knots_for(n_sites: int, n_curves: int) -> int:
     return int(np.clip(n_sites // (3 * n_curves), 4, KNOTS))
 
 
+def narrowest(n_sites: int) -> float:
+    """A quarter of the usual n^(-1/5) rule, in standard deviations: too narrow for most curves."""
+    return float(0.25 * n_sites**-0.2)
+
+
 def _natural_splines(knots: Floats, at: Floats) -> tuple[Floats, Floats]:
     """The splines that are 1 at one knot and 0 at the rest, and their matrix of ∫ g'' h''."""
     steps, identity = np.diff(knots), np.eye(len(knots))
@@ -149,7 +169,7 @@ def _natural_splines(knots: Floats, at: Floats) -> tuple[Floats, Floats]:
     second = np.pad(np.linalg.solve(overlaps, bends), ((1, 1), (0, 0)))
 
     cells = locate(knots, at)
-    shapes = cells.interpolate_rows(identity)
+    shapes = cells.interpolate(identity)
     for knot, share in ((cells.index, 1 - cells.fraction), (cells.index + 1, cells.fraction)):
         shapes += ((share**3 - share) * steps[cells.index] ** 2 / 6)[:, None] * second[knot]
     return shapes, bends.T @ second[1:-1]
@@ -162,8 +182,8 @@ class AdditiveBasis:
     ----------
     parts, lines
         Each term's columns of B; and those of the straight lines. Column 0 is the constant.
-    directions, spans
-        Every bandwidth's term and direction; and each term's bandwidths among them.
+    directions, spreads, spans
+        Every bandwidth's term and direction, and its spread; and each term's place among those.
     counts, crossed
         For each term, W and W B binned to its nodes.
     gram
@@ -177,6 +197,7 @@ class AdditiveBasis:
         self.parts, self.size = list(map(slice, ends, ends[1:])), int(ends[-1])
         self.lines = np.array([0, *(ends[k] + j for k, t in enumerate(terms) for j in t.lines)])
         self.directions = [(k, own) for k, term in enumerate(terms) for own in term.directions]
+        self.spreads = np.array([own.spread for _, own in self.directions])
         ends = np.cumsum([0, *(len(term.directions) for term in terms)])
         self.spans = list(map(slice, ends, ends[1:]))
 
@@ -195,10 +216,10 @@ class AdditiveBasis:
             self.crossed[k][:, self.parts[k]] = self._own(term, self.counts[k])
         self.gram = self.at_nodes(self.crossed) if terms else np.diag([self.mean_weight * n_sites])
 
-    def _pairs(self, first: Cells | Squares, second: Cells | Squares) -> Any:
+    def _pairs(self, first: Binned, second: Binned) -> Any:
         """The weight that each node of one term shares with each node of another."""
         if isinstance(first, Cells) and isinstance(second, Cells):
-            return bin_sums([first, second], self.weights)
+            return Grid([first, second]).counts(self.weights)
         total = 0
         for part in chunks(self.n_sites, 1 << 18):
             left = first.sharing(part)
@@ -209,7 +230,7 @@ class AdditiveBasis:
         return total
 
     def _own(self, term: Basis, counts: Floats) -> Floats:
-        if isinstance(term.cells, Squares):
+        if not isinstance(term.cells, Cells):
             return np.asarray(self._pairs(term.cells, term.cells) @ term.table)
         # A site between two nodes ties the basis at one to the count at the other.
         ties = term.cells.between(self.weights)[:, None] * np.diff(term.table, axis=0)
@@ -254,7 +275,17 @@ class AdditiveBasis:
             rows[:, columns] = sharing @ term.table
         return rows
 
-    @cached_property
-    def spreads(self) -> Floats:
-        """The robust standard deviation in each direction."""
-        return np.array([direction.spread for _, direction in self.directions])
+    def stiffness(self, j: int, width: Floats | float) -> Floats:
+        """The multiple of direction j's roughness that goes with a Gaussian bandwidth `width`."""
+        # Below the narrowest, a spline would swing between sites and not steady the local fits.
+        relative = np.clip(width / self.spreads[j], narrowest(self.n_sites), 1e6)
+        return np.asarray(self.gram[0, 0] * (_PILOT_BANDWIDTH * relative) ** 4)
+
+    def penalty(self, widths: Floats, without: int | None = None) -> Floats:
+        """The matrix S that is added to B'PB, with one direction left out if asked."""
+        matrix = np.zeros_like(self.gram)
+        for j, (k, direction) in enumerate(self.directions):
+            if j != without:
+                part = self.parts[k]
+                matrix[part, part] += self.stiffness(j, widths[j]) * direction.roughness
+        return matrix

@@ -7,16 +7,15 @@ import numpy as np
 
 from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats
-from spatialkit._numerics.smoothing.binning import bin_sums, chunks, locate, sharing_matrix
-from spatialkit._numerics.smoothing.grid import grid_axes, grid_moments
+from spatialkit._numerics.smoothing.binning import Grid, chunks, grid_for, locate
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.local_linear import (
     Moment,
     design_moments,
     first_row_of_inverse,
-    kernel_powers,
+    grid_moments,
+    grid_powers,
     regressors,
-    ridge,
 )
 from spatialkit._numerics.smoothing.smoother import BLOCK
 
@@ -46,7 +45,7 @@ def _solve(
     u = np.array([[design[tuple(sorted(r + s))].ravel() for r in basis] for s in basis]).T
     if stabilise:
         u[:, 0, 0] = np.maximum(u[:, 0, 0], 0.0)
-        u += stabilise * np.diag([ridge(regressor, kernel) for regressor in basis])
+        u += stabilise * np.diag([kernel.moment if regressor else 1.0 for regressor in basis])
     v = np.array([response[regressor].ravel() for regressor in basis]).T
     solution = np.full(v.shape, np.nan)
     solution[regular] = np.linalg.solve(u[regular], v[regular, :, None])[..., 0]
@@ -85,17 +84,14 @@ def binned_surface(
 ) -> Surface:
     """The same fits at the nodes of a grid, interpolated to `points`."""
     basis = regressors(x.shape[1], kernel)
-    axes = grid_axes(x, bandwidth * kernel.width)
-    powers = [
-        kernel_powers(axis.nodes, axis.nodes, width, kernel)
-        for axis, width in zip(axes, bandwidth, strict=True)
-    ]
-    design = grid_moments(bin_sums(axes), powers, design_moments(basis))
-    response = grid_moments(bin_sums(axes, y), powers, basis)
-    at_nodes = _solve(design, response, basis, kernel, stabilise)
-    cells = [locate(axis.nodes, column) for axis, column in zip(axes, points.T, strict=True)]
-    solutions = [sharing_matrix(cells, part) @ at_nodes for part in chunks(len(points))]
-    return _surface(np.vstack(solutions), bandwidth)
+    grid = grid_for(x, bandwidth * kernel.width)
+    powers = grid_powers(grid, bandwidth, kernel)
+    design = grid_moments(grid.counts(), powers, design_moments(basis))
+    response = grid_moments(grid.counts(y), powers, basis)
+    places = Grid([locate(axis.nodes, own) for axis, own in zip(grid.axes, points.T, strict=True)])
+    return _surface(
+        places.interpolate(_solve(design, response, basis, kernel, stabilise)), bandwidth
+    )
 
 
 def leave_one_out_error(y: Floats, at_sites: Surface) -> float:

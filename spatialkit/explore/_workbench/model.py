@@ -6,7 +6,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from spatialkit._explorers.framework.controls import choice_slider, dropdown
-from spatialkit._model.specification.methods import METHODS
+from spatialkit._model.specification.options import METHODS
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit.explore._workbench.analysis import Analysis
 from spatialkit.explore._workbench.layout import beside, show

@@ -1,5 +1,5 @@
 from spatialkit._model.fitting.result import state_of
-from spatialkit._model.fitting.steps import ridge
+from spatialkit._numerics.estimation.partially_linear import ridge
 
 bends = [float(middle - (left + right) / 2) for left, middle, right in heights.values()]
 given(
