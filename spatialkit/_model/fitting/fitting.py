@@ -120,8 +120,9 @@ def _solve(
 
     def score(start: Floats | None) -> FitState:
         sizes: dict[str, Any] = {"offset": design.offset, "trials": design.trials}
+        family = design.family.with_errors() if error_fit else design.family
         try:
-            scoring = local_scoring(design.y, design.family, least_squares, **sizes, start=start)
+            scoring = local_scoring(design.y, family, least_squares, **sizes, start=start)
         except SeparationError:
             raise ValueError(failures.separation(design, tuple(estimates))) from None
         return FitState(

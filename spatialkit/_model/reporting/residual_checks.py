@@ -24,7 +24,6 @@ _FEWEST_PAIRS = 20  # A correlation from fewer is far from normal.
 _LEVEL = 0.01
 # On a large lattice, less than these is significant and still does not matter.
 _LEAST_SHARE, _LEAST_CORRELATION, _LEAST_DISPERSION = 0.02, 0.05, 1.1
-_CLUMPED = 2.0  # A judgement. From about 4, benchmarks/levels.py finds spatial bands covering 80%.
 _LEAST_BEND, _MOST_BENDS = 0.005, 12
 
 
@@ -246,7 +245,8 @@ def shape(fit: FitData, field: Floats, correlogram: pd.DataFrame) -> Finding:
 def dispersion(fit: FitData) -> list[Finding]:
     """Whether the response varies as much as its family says, if that has no free scale."""
     state, left = state_of(fit), max(fit.n_sites - fit.n_parameters, 1.0)
-    family, trials = state.family, np.broadcast_to(state.design.trials, state.design.y.shape)
+    family = state.design.family.fitted_to(state.design.y, state.mean)  # Before any errors.
+    trials = np.broadcast_to(state.design.trials, state.design.y.shape)
     if not family.is_discrete or np.all(family.dispersion(np.inf, trials) == 1):
         return []
     law = family.distribution(state.mean[state.kept], 1.0, trials[state.kept])
@@ -262,9 +262,7 @@ def dispersion(fit: FitData) -> list[Finding]:
     if ratio < 1:
         cure = Message("The standard errors never go below the family's, so they are too large.")
         return [Finding("Dispersion", True, found, cure)]
-    if fit.errors and fit.smooth and family.wider and ratio > _CLUMPED:
-        found += " With spatial errors, the bands of curves can then be much too narrow."
-    elif state.error_fit:
+    if state.error_fit:
         return [Finding("Dispersion", False, f"{found} The model of the errors has the excess.")]
     wider = Remedy(f'use fit.refit(family="{family.wider}")', family=family.wider)
     cure = Message("", *[wider] * bool(family.wider), "look for a missing term, such as blocks")

@@ -99,6 +99,10 @@ class Family(ABC):
         """The family with any parameter of its own estimated, given the means."""
         return self
 
+    def with_errors(self) -> "Family":
+        """The family once correlated errors or random effects are added to its predictor."""
+        return self
+
     def dispersion(self, estimate: Numbers, trials: Numbers = 1) -> Numbers:
         """The variance of the Pearson residuals to rely on, given an estimate of it.
 
@@ -231,6 +235,9 @@ class Poisson(Family):
             mean = rng.gamma(mean / excess, excess)
         return np.asarray(rng.poisson(mean), dtype=float)
 
+    def with_errors(self) -> Family:
+        return MixedPoisson() if type(self) is Poisson else self
+
     def _excess(self, mean: Floats, dispersion: Numbers) -> Floats | None:
         """The variance over the mean, less 1; or None if that is nowhere above zero."""
         mean = np.maximum(mean, 1e-300)
@@ -288,6 +295,22 @@ class NegativeBinomial(Poisson):
         if self.size == _SIZES[1]:
             return {"Size": "infinite: the counts vary no more than Poisson counts would"}
         return {"Size": f"{self.size:.4g}, so the variance is mean + mean² / {self.size:.4g}"}
+
+
+class MixedPoisson(NegativeBinomial):
+    """Poisson counts whose means are multiplied by correlated errors.
+
+    Their variance is then the negative binomial's. Weights from the Poisson variance would leave
+    the pattern of the means in the Pearson residuals, whose correlation is not stationary.
+    """
+
+    name = "poisson"
+
+    @property
+    def facts(self) -> dict[str, str]:
+        if self.size == _SIZES[1]:
+            return {}
+        return {"Variance": f"mean + mean² / {self.size:.4g}, since the errors multiply the mean"}
 
 
 def _log_ratio(y: Floats, mean: Floats) -> Floats:
