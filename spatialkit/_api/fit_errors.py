@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 class ErrorModel(error_model.ErrorModelData):
     """The covariance of a fit's errors, estimated by restricted maximum likelihood (REML).
 
-    The errors are the sum of a stationary field, a nugget and any random effects. At a distance of
-    d ranges, the field's correlation is exp(-d ** smoothness). For presence and counts, the errors
-    are the Pearson residuals.
+    The errors are the sum of a stationary field, a nugget and any random effects. The field has up
+    to two nested structures. At a distance of d times its own range, the local one's correlation is
+    exp(-d ** smoothness), and the broad one's is exp(-d). For presence and counts, the errors are
+    the Pearson residuals.
 
     Attributes
     ----------
@@ -34,6 +35,8 @@ class ErrorModel(error_model.ErrorModelData):
         From -1 to 1. Above zero, patches are drawn out from north-west to south-east.
     separability : float
         From 0, where contours of correlation are ellipses, to 1, as in the AR1 × AR1 model.
+    structures : pandas.DataFrame
+        The variance and the two ranges of the local structure, and of any broad one.
     components : pandas.Series
         The variance of each random effect. Rows and columns get one unasked if the data show it.
     notes : tuple of str

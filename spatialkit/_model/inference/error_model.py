@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -26,11 +26,18 @@ class ErrorModelData:
         self._model = model = found.model
         self._spatial = bool(fit.errors) or not state.error_fit
         self.variance, self.nugget = float(model.variance), float(model.nugget)
-        self.range = pd.Series(model.correlation.ranges, dims, name="range") * (
-            model.correlation.share > 0
-        )
-        self.smoothness, self.tilt = float(model.correlation.smoothness), model.correlation.tilt
-        self.separability = float(model.correlation.separability)
+        shape = model.correlation
+        self.range = pd.Series(shape.overall_ranges * (shape.share > 0), dims, name="range")
+        self.smoothness, self.tilt = float(shape.smoothness), shape.tilt
+        self.separability = float(shape.separability)
+        self.structures = pd.DataFrame(
+            [
+                [model.scale * shape.share * share, *np.multiply(shape.ranges, reach)]
+                for share, reach in ((1 - shape.broad, 1.0), (shape.broad, shape.breadth))
+            ],
+            ["local", "broad"],
+            ["variance", *(f"range along {name}" for name in dims)],
+        ).query("variance > 0")
         parts = {
             dims[k]: part for k, part in enumerate(model.lines) if part or dims[k] in fit.random
         }
@@ -97,16 +104,21 @@ class ErrorModelData:
             for name, part in parts.items()
         ]
         if field:
-            ranges = " and ".join(
-                f"{size:.3g} steps of {name}" for name, size in self.range.items()
-            )
             facts += [
-                ("Range", ranges),
+                ("Range", self._steps(self.range)),
                 ("Smoothness", f"{self.smoothness:.2f}"),
                 ("Tilt", f"{self.tilt:.2f}"),
                 ("Separability", f"{self.separability:.2f}"),
             ]
+        if "broad" in self.structures.index:
+            variance, *ranges = self.structures.loc["broad"]
+            text = f"{variance / field:.0%} of the spatial part, over {self._steps(ranges)}"
+            facts.append(("Broad structure", text))
         return [("Variance", f"{self.variance:.4g}"), *facts]
+
+    def _steps(self, ranges: Iterable[float]) -> str:
+        along = zip(ranges, self.range.index, strict=True)
+        return " and ".join(f"{size:.3g} steps of {name}" for size, name in along)
 
     def __repr__(self) -> str:
         facts = (f"  {label:<19}{text}" for label, text in self._facts())

@@ -3,6 +3,7 @@
 The errors are a sum of independent parts:
 
 - a stationary field, with the powered exponential correlation exp(-distance^smoothness);
+- nested in it, a broader field with an exponential correlation, since land varies on many scales;
 - white noise, which geostatistics calls the nugget;
 - a random effect of each row and of each column;
 - a random effect of each level of any factors.
@@ -39,7 +40,7 @@ class Correlation:
     share
         The field's share of that variance.
     ranges
-        The rows, and the columns, over which the field's correlation falls to 1/e.
+        The rows, and the columns, that make one unit of distance.
     tilt
         From -1 to 1. Above zero, patches are drawn out from north-west to south-east.
     smoothness
@@ -47,6 +48,8 @@ class Correlation:
     separability
         From 0, where the contours are ellipses, to 1, where the correlation is the product of one
         along the rows and one along the columns, as in the AR1 × AR1 model of field trials.
+    broad, breadth
+        The broader field's share of the two, and its range in units of distance.
     """
 
     share: float = 0.0
@@ -54,18 +57,34 @@ class Correlation:
     tilt: float = 0.0
     smoothness: float = 1.0
     separability: float = 0.0
+    broad: float = 0.0
+    breadth: float = 1.0
 
     def __call__(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
         i, j = np.divide(rows, self.ranges[0]), np.divide(columns, self.ranges[1])
-        direct = (i * i + j * j - 2 * self.tilt * i * j) ** (self.smoothness / 2)
+        distance = np.sqrt(i * i + j * j - 2 * self.tilt * i * j)
+        direct = distance**self.smoothness
         along_axes = np.abs(i) ** self.smoothness + np.abs(j) ** self.smoothness
         decay = direct + self.separability * (along_axes - direct)
-        return np.where(decay > 0, self.share * np.exp(-decay), 1.0)
+        field = (1 - self.broad) * np.exp(-decay) + self.broad * np.exp(-distance / self.breadth)
+        return np.where(decay > 0, self.share * field, 1.0)
+
+    @property
+    def overall_ranges(self) -> Floats:
+        """The rows, and the columns, over which the two fields' correlation falls to 1/e."""
+        from scipy.optimize import brentq
+
+        def excess(distance: float) -> float:
+            return float(self(distance * self.ranges[0], 0.0) - self.share / np.e)
+
+        nested = self.share and self.broad
+        return np.multiply(self.ranges, brentq(excess, 1.0, self.breadth) if nested else 1.0)
 
     @property
     def reach(self) -> Floats:
         """The rows and the columns beyond which it is negligible."""
-        distance = np.log(max(self.share / _NEGLIGIBLE, 1.0)) ** (1 / self.smoothness)
+        near, far = np.log(np.maximum(self.share * np.r_[1.0, self.broad] / _NEGLIGIBLE, 1.0))
+        distance = max(near ** (1 / self.smoothness), far * self.breadth)
         return np.ceil(np.multiply(self.ranges, distance) / np.sqrt(1 - self.tilt**2))
 
 

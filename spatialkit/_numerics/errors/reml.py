@@ -24,14 +24,16 @@ from spatialkit._numerics.errors.vecchia import NEAR_AND_FAR, Conditioning
 
 _SAMPLE = 6400  # Sites. The variance of so many is known to about 2%.
 # The parameters are -log(nugget's share), the logarithms of the two ranges, artanh(tilt), the
-# smoothness and the separability; then for each factor, log(1 + variance ratio × sites to a level).
-_STATIONARY = 6
+# smoothness, the separability, the broader field's share and the logarithm of its breadth; then for
+# each factor, log(1 + variance ratio × sites to a level).
+_STATIONARY, _BROAD = 8, 6
 # The shape of a field that is faint or absent is not identified. Wide normal priors, with these
 # means and standard deviations, settle it. They admit any range from a tenth of a site to 100,
 # and keep a small field from losing its nugget by chance, which makes least squares fragile.
-_PRIOR_MEAN = np.array([0.0, np.log(3), np.log(3), 0.0, 1.3, 0.5])
-_PRIOR_SD = np.array([2.0, 1.75, 1.75, 0.75, 0.75, 0.75])
+_PRIOR_MEAN = np.array([0.0, np.log(3), np.log(3), 0.0, 1.3, 0.5, 0.0, np.log(6)])
+_PRIOR_SD = np.array([2.0, 1.75, 1.75, 0.75, 0.75, 0.75, 0.5, 1.0])
 _SHORTEST, _LONGEST = 0.25, 3.0  # A range is from a quarter of a site to three times the side.
+_BREADTHS = 2.5, 200.0  # Two fields of nearly the same range could not be told apart.
 _LEAST_NUGGET = 1e-4  # Keeps the correlation matrix of a very smooth field invertible.
 _SHORTEST_LINE = 4  # The effects of shorter rows or columns cannot be told from the rest.
 _STEP, _NEARBY = 1e-5, 1e-3
@@ -144,7 +146,8 @@ class _Likelihood:
 
 def _correlation(theta: Floats) -> Correlation:
     ranges = float(np.exp(theta[1])), float(np.exp(theta[2]))
-    return Correlation(float(-np.expm1(-theta[0])), ranges, float(np.tanh(theta[3])), *theta[4:6])
+    share, tilt = float(-np.expm1(-theta[0])), float(np.tanh(theta[3]))
+    return Correlation(share, ranges, tilt, *theta[4:7], float(np.exp(theta[7])))
 
 
 def _earlier(fit: Regression) -> list[Offset]:
@@ -295,7 +298,7 @@ class ErrorFit:
         As is usual, a variance that is estimated at zero is taken as known.
         """
         free = self._theta > 1e-6
-        free[:_STATIONARY] = free[0]
+        free[:_BROAD], free[_BROAD:_STATIONARY] = free[0], free[0] & free[_BROAD]
         likelihood, axes, step = self._likelihood, np.eye(len(free))[free], _NEARBY
         inward = np.where(self._theta + step > self._bounds[:, 1], -step, step)[free]
         gradient, scale = likelihood(self._theta)[1][free], likelihood.scale
@@ -317,7 +320,8 @@ def _bounds(places: Places, spatial: bool) -> Floats:
     if not spatial:
         return np.column_stack([_PRIOR_MEAN, _PRIOR_MEAN])
     ranges = [np.log([_SHORTEST, _LONGEST * max(side, 2)]) for side in places.mask.shape[1:]]
-    return np.array([(0.0, -np.log(_LEAST_NUGGET)), *ranges, (-2.0, 2.0), (0.5, 2.0), (0.0, 1.0)])
+    shape, broad = [(-2.0, 2.0), (0.5, 2.0), (0.0, 1.0)], [(0.0, 0.95), np.log(_BREADTHS)]
+    return np.array([(0.0, -np.log(_LEAST_NUGGET)), *ranges, *shape, *broad])
 
 
 def _start(fit: Regression) -> Floats:
@@ -326,4 +330,4 @@ def _start(fit: Regression) -> Floats:
     adjacent = np.array([lag_sum(maps, step) for step in ((1, 0), (0, 1))]) / lag_sum(maps, (0, 0))
     share = float(np.clip(1.3 * adjacent.max(), 0.05, 0.95))
     ranges = (-np.log(np.clip(adjacent / share, 0.3, 0.9))) ** (-1 / _PRIOR_MEAN[4])
-    return np.r_[-np.log1p(-share), np.log(ranges), _PRIOR_MEAN[3:]]
+    return np.r_[-np.log1p(-share), np.log(ranges), _PRIOR_MEAN[3:_BROAD], 0.1, _PRIOR_MEAN[-1]]
