@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from ipywidgets import Widget
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patheffects import withStroke
 
 from spatialkit._base.typing import Floats
+from spatialkit._explorers.framework import Canvas
+from spatialkit._explorers.framework.controls import slider
 from spatialkit._lattice.layout import field_boxes, fields_of
-from spatialkit.plot._field import field_map
-from spatialkit.plot._mosaic import mosaic_of
+from spatialkit.plot._field import field_map, mosaic_of
 
 Site = tuple[int, int]
 
@@ -41,6 +45,18 @@ class Ground:
         row, column = nearest[np.abs(nearest - wanted).sum(axis=1).argmin()]
         return int(row), int(column)
 
+    def choose(self, x: float, y: float) -> dict[str, int]:
+        """The values that move `site_sliders` to a point of the axes."""
+        row, column = self.site_at(x, y)
+        return {"row": row + 1, "column": column + 1}
+
+    def marker(self, canvas: Canvas, colour: str) -> PolyCollection:
+        """An empty moving mark, to be given the `outlines` of some sites by `set_verts`."""
+        halo = withStroke(linewidth=5, foreground="white")
+        mark = PolyCollection([], facecolor="none", edgecolor=colour, lw=2.5, path_effects=[halo])
+        self.image.axes.add_collection(mark, autolim=False)
+        return canvas.moving(mark)
+
     def outlines(self, sites: Iterable[Site]) -> list[Floats]:
         """The corners (x, y) of each site. The padding of a stack is nowhere on the map."""
         # On a large raster a site is smaller than a pixel, so its outline is larger than life.
@@ -51,3 +67,11 @@ class Ground:
             for box, shift in zip(self._boxes, self._shifts, strict=True)
             if np.all((box[:, 0] <= site) & (site <= box[:, 1]))
         ]
+
+
+def site_sliders(shape: tuple[int, ...], start: Site) -> dict[str, Widget]:
+    """The controls `row` and `column`, which count from 1."""
+    return {
+        "row": slider("Row, from the north", 1, shape[0], value=start[0] + 1),
+        "column": slider("Column, from the west", 1, shape[1], value=start[1] + 1),
+    }

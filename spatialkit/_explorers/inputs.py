@@ -1,9 +1,11 @@
 """The variables and the estimator that an explorer draws, and the words for them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
-from spatialkit._base.typing import Indices
+from spatialkit._base.typing import Floats, Indices
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.variables.labels import binary_values
 
@@ -43,6 +45,14 @@ def some_of(count: int, most: int) -> Indices:
     if count <= most:
         return np.arange(count)
     return np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def sample_of(variables: Sequence[xr.DataArray], most: int) -> tuple[Floats, str]:
+    """A row for each site that has all the variables, and a note if they are only a sample."""
+    table = np.column_stack([variable.to_numpy().ravel() for variable in variables])
+    table = table[np.isfinite(table).all(axis=1)]
+    note = f" All this is for a sample of {most:,} of the {len(table):,} sites."
+    return table[some_of(len(table), most)], note * (len(table) > most)
 
 
 def quantity(value: float, variable: xr.DataArray) -> str:

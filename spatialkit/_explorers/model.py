@@ -1,36 +1,39 @@
 """A fitted model, with controls that refit it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from spatialkit._base.options import choose
-from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, Canvas
-from spatialkit._explorers.framework.controls import checkbox, dropdown
-from spatialkit._explorers.framework.explorer import Explorer, Progress
+from spatialkit._explorers.curves import Curve, estimate_of, partial_residuals
+from spatialkit._explorers.framework import Canvas, Explorer, Progress, padded
+from spatialkit._explorers.framework.controls import checkbox, choice_slider, dropdown
 from spatialkit._explorers.inputs import STABILISE, estimator_name
 from spatialkit._explorers.refitting import (
     ADVICE,
     EFFECTS,
     STRAIGHT,
+    Width,
     bendable_terms,
     curves_of,
+    labelled,
     quickest,
     refit,
+    round_bandwidths,
     widths_of,
 )
-from spatialkit._explorers.term_controls import TermControls
-from spatialkit._explorers.term_panel import TermPanel
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.specification.design import term_names
 from spatialkit._model.specification.options import METHODS
 from spatialkit._numerics.smoothing.kernels import KERNELS
 from spatialkit.plot import _style
-from spatialkit.plot._term import effect_label
+from spatialkit.plot._term import effect_label, term_label, term_values
 
 _USUAL_PANELS = 6
 _MOST_SLOPES = 4
+_MOST_SLIDERS = 2
 
 
 @_style.styled()
@@ -43,16 +46,47 @@ def explore_fit(fit: FitData, *, terms: str | Iterable[str] | None = None) -> Ex
 
     columns = len(names) if len(names) < 4 else 2 if len(names) == 4 else 3
     rows = -(-len(names) // columns)
-    canvas = Canvas(rows, columns, size=(900, max(UNDER_THREE_ROWS, 180 * rows)))
-    panels = [
-        TermPanel(canvas, canvas.axes[k], fit, straight, name) for k, name in enumerate(names)
-    ]
+    grid = np.arange(rows * columns).reshape(rows, columns).tolist()
+    canvas = Canvas(grid, size=(900, 180 * rows) if rows > 2 else None)
+    panels = [_panel(canvas, canvas.axes[k], fit, straight, name) for k, name in enumerate(names)]
     for ax in canvas.axes[len(names) :]:
         ax.set_axis_off()
     canvas.figure.supylabel(effect_label(fit), size="medium")
     canvas.legend()
 
-    sliders = TermControls(fit, names)
+    # One or two terms have a slider each. More share one, and a menu says whose it is.
+    own, stops = widths_of(fit), {name: round_bandwidths(fit, name) for name in names}
+    remembered = {name: own[name] for name in names}
+
+    def offered(name: str) -> dict[str, Width]:
+        return labelled([*stops[name], own[name], remembered[name]]) | {STRAIGHT: STRAIGHT}
+
+    if len(names) <= _MOST_SLIDERS:
+        controls = {
+            f"bandwidth_{name}": choice_slider(f"{name} bandwidth", offered(name), value=own[name])
+            for name in names
+        }
+    else:
+        shared = choice_slider("Its bandwidth", offered(names[0]), value=own[names[0]])
+        controls = {"term": dropdown("Term to change", names), "bandwidth": shared}
+        controls["term"].observe(lambda change: load({change["old"]: shared.value}), names="value")
+
+    def sliders() -> dict[str, Any]:
+        if "term" in controls:
+            return {controls["term"].value: shared}
+        return dict(zip(names, controls.values(), strict=True))
+
+    def widths() -> dict[str, Width]:
+        return remembered | {name: slider.value for name, slider in sliders().items()}
+
+    def load(new: Mapping[str, Width]) -> None:
+        """Move the sliders to these bandwidths, which need not be among their stops."""
+        remembered.update((name, new[name]) for name in names if name in new)
+        with explorer._holding():
+            for name, slider in sliders().items():
+                slider.options = list(offered(name).items())
+                slider.value = remembered[name]
+
     opening = state_of(fit).options
     methods = {method.title.capitalize(): name for name, method in METHODS.items()}
     kernels = {name.capitalize(): name for name in KERNELS}
@@ -70,33 +104,63 @@ def explore_fit(fit: FitData, *, terms: str | Iterable[str] | None = None) -> Ex
         return {key: control.value for key, control in options.items()}
 
     def update(rough: bool, **_values: Any) -> str:
-        n_curves = sum(width != STRAIGHT for width in (widths_of(fit) | sliders.widths).values())
+        n_curves = sum(width != STRAIGHT for width in (own | widths()).values())
         haste: dict[str, Any] = quickest(fit, n_curves) if rough else {}
-        current, note = refit(fit, sliders.widths, **chosen(), **haste)
-        for panel in panels:
-            panel.show(current, rough)
+        current, note = refit(fit, widths(), **chosen(), **haste)
+        for show in panels:
+            show(current, rough)
         return f"{_terms(current)} {_gain(current, straight)}{note}{aside}"
 
     def cross_validate(_progress: Progress) -> None:
-        sliders.load(widths_of(refit(fit, sliders.widths, bandwidth="cv", **chosen())[0]))
+        load(widths_of(refit(fit, widths(), bandwidth="cv", **chosen())[0]))
 
     def start_again(_progress: Progress) -> None:
-        sliders.load(widths_of(fit))
+        load(own)
         for key, control in options.items():
             control.value = opening[key]
 
     explorer = Explorer(
         canvas,
         update,
-        {**sliders.controls, **options},
+        controls | options,
         alt=f"The effect on {fit.response} of {', '.join(names)}: a panel for each, with its "
         "estimate, a 95% band, the partial residuals and the line of the linear model.",
         actions={"Cross-validate": cross_validate, "Start again": start_again},
         sketches=True,
         advice=f"{ADVICE}, or tick “Stabilise”",
     )
-    sliders.holding = explorer._holding
     return explorer
+
+
+def _panel(
+    canvas: Canvas, ax: Axes, fit: FitData, straight: FitData, name: str
+) -> Callable[[FitData, bool], None]:
+    """Frame a term's axes once, so that a change is seen, and return what draws a fit on them."""
+    state = state_of(fit)
+    x, effect = term_values(fit, name)[state.kept], state.contribution(name)[state.kept]
+    low, high = np.quantile(x, [0.01, 0.99])
+    near = np.abs(x - (low + high) / 2) <= (2 * (high - low) or np.inf)
+    bulk = np.quantile(partial_residuals(fit, name)[1], [0.02, 0.98])
+    ax.set(xlabel=term_label(fit, name), xlim=padded(x[near], 0.03))
+    ax.set_ylim(padded(np.append(bulk, effect[near]), 0.08 if state.weights is None else 0.25))
+    ax.locator_params(nbins=5)
+
+    curve = Curve(canvas, ax, name)
+    line = canvas.line(ax, "--", color=_style.COMPARISON, zorder=3, label="linear model")
+    line.set_data(*estimate_of(straight, name))
+    dots = canvas.line(ax, "o", color=_style.DATA, zorder=1, mew=0, clip_on=False)
+    if state.weights is None:
+        dots.set(markersize=4, alpha=0.55, label="partial residuals")
+    else:
+        dots.set(markersize=6, alpha=0.9, label="partial residuals, in groups")
+
+    def show(current: FitData, rough: bool) -> None:
+        curve.show(current, rough)
+        across, up = partial_residuals(current, name)
+        # Points beyond the frame wait at its edge, so that none goes unseen.
+        dots.set_data(np.clip(across, *ax.get_xlim()), np.clip(up, *ax.get_ylim()))
+
+    return show
 
 
 def _terms(fit: FitData) -> str:

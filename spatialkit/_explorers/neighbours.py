@@ -3,24 +3,12 @@
 from functools import cache, lru_cache
 
 import numpy as np
-from matplotlib.collections import PolyCollection
-from matplotlib.patheffects import withStroke
 
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._explorers.framework.canvas import (
-    UNDER_THREE_ROWS,
-    Canvas,
-    set_limits,
-)
-from spatialkit._explorers.framework.controls import dropdown, slider
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.ground import Ground, Site
-from spatialkit._explorers.inputs import (
-    numeric_variable,
-    quantity,
-    some_of,
-)
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures, set_limits
+from spatialkit._explorers.framework.controls import dropdown
+from spatialkit._explorers.ground import Ground, Site, site_sliders
+from spatialkit._explorers.inputs import numeric_variable, quantity, some_of
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.layout import field_boxes, field_numbers
 from spatialkit._lattice.recipes import STENCILS
@@ -64,18 +52,10 @@ def explore_lattice(lattice: LatticeData, name: str | None = None) -> Explorer:
     rows, columns = lattice.shape
     boxes, numbers = field_boxes(lattice), field_numbers(lattice)
 
-    canvas = Canvas(1, 2, size=(900, UNDER_THREE_ROWS), width_ratios=(1.35, 1))
+    canvas = Canvas("ab", width_ratios=(1.35, 1))
     field, scatter = canvas.axes
     ground = Ground(field, variable)
-    halo = [withStroke(linewidth=5, foreground="white")]
-    around, centre = (
-        canvas.moving(
-            PolyCollection([], facecolor="none", edgecolor=c, linewidth=2.5, path_effects=halo)
-        )
-        for c in (_style.VERMILION, _style.BLACK)
-    )
-    for outline in (around, centre):
-        field.add_collection(outline, autolim=False)
+    around, centre = ground.marker(canvas, _style.VERMILION), ground.marker(canvas, _style.BLACK)
 
     scatter.set_xlabel(_style.axis_label(variable, "average of the neighbours"))
     scatter.set_ylabel(_style.axis_label(variable))
@@ -99,10 +79,6 @@ def explore_lattice(lattice: LatticeData, name: str | None = None) -> Explorer:
         drawn = some_of(x.size, _MOST_POINTS)
         sample = f" ({drawn.size:,} are drawn)" if drawn.size < x.size else ""
         return x[drawn], y[drawn], np.flatnonzero(usable)[drawn], f"{summary}{sample}."
-
-    def to_site(east: float, south: float) -> dict[str, int]:
-        row, column = ground.site_at(east, south)
-        return {"row": row + 1, "column": column + 1}
 
     def to_dot(across: float, up: float) -> dict[str, int]:
         x, y, sites, _ = pairs(controls["which"].value, controls["edge"].value)
@@ -132,8 +108,7 @@ def explore_lattice(lattice: LatticeData, name: str | None = None) -> Explorer:
         return f"{opening}, and its {count} neighbours sum to {total}{filled}. {summary}"
 
     controls = {
-        "row": slider("Row, from the north", 1, rows, value=(rows + 1) // 2),
-        "column": slider("Column, from the west", 1, columns, value=(columns + 1) // 2),
+        **site_sliders(lattice.shape, ((rows - 1) // 2, (columns - 1) // 2)),
         "which": dropdown("Neighbours", _STENCILS),
         "edge": dropdown("Beyond the edge lies", _EDGES),
     }
@@ -143,7 +118,7 @@ def explore_lattice(lattice: LatticeData, name: str | None = None) -> Explorer:
     )
     gestures = Gestures(
         "Click or drag on the map, or click a dot to find its site. The arrow keys move the site.",
-        [Drag(field, to_site, "pointer"), Drag(scatter, to_dot, "pointer")],
+        [Drag(field, ground.choose, "pointer"), Drag(scatter, to_dot, "pointer")],
         right=("column", 1),
         up=("row", -1),
     )

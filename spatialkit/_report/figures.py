@@ -60,7 +60,7 @@ def maps(fit: FitData) -> str:
 def ranking(ranked: Ranking) -> str:
     """The first levels of a factor."""
     ax = _panel(1.3 + 0.2 * min(len(ranked.means), _MOST_LEVELS))
-    ranked.draw(ax, _MOST_LEVELS, size=11)
+    ranked.draw(ax, _MOST_LEVELS)
     return _images([(ax, f"The means of {ranked.factor}, with intervals. See the table below.")])
 
 

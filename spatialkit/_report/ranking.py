@@ -106,26 +106,22 @@ class Ranking:
         table = html.number_table([list(self.table.columns), *rows])
         return html.guarded(f'<div class="ranking">{table}</div>{html.paragraph(self.legend)}')
 
-    def draw(self, ax: Axes, most: int, size: float) -> None:
-        """The first levels from top to bottom, in type of this size."""
+    def draw(self, ax: Axes, most: int) -> None:
+        """The first levels from top to bottom."""
         shown = self.means.iloc[:most]
         places = np.arange(len(shown))
         colours = np.where(self._behind[:most], _style.GREY, _style.ESTIMATE)
         ax.hlines(places, shown["lower"], shown["upper"], colors=list(colours), lw=2, alpha=0.45)
-        ax.scatter(shown["estimate"], places, s=16, c=colours, zorder=3, clip_on=False)
+        ax.scatter(shown["estimate"], places, s=22, c=colours, zorder=3, clip_on=False)
         labels = [_style.plain_text(_style.shortened(label, 16)) for label in shown.index]
         ax.set_yticks(places, labels)
         ax.set_ylim(len(shown) - 0.4, -0.6)
-        ax.tick_params(labelsize=size, length=2, pad=2)
+        ax.tick_params(labelsize=_style.SETTINGS["ytick.labelsize"], length=2, pad=2)
         ax.locator_params(axis="x", nbins=4)
         grey = "\ngrey: clearly behind the first" * bool(self._behind[:most].any())
-        ax.set_xlabel(
-            _style.plain_text(_style.shortened(self._outcome, 38)) + grey, size=size + 0.5
-        )
+        ax.set_xlabel(_style.plain_text(_style.shortened(self._outcome, 38)) + grey)
         part = f"{self.best} {most} of {len(self.means):,}" if len(self.means) > most else "means"
-        ax.set_title(
-            _style.plain_text(f"{_style.shortened(self.factor, 16)}: {part}"), size=size + 1
-        )
+        ax.set_title(_style.plain_text(f"{_style.shortened(self.factor, 16)}: {part}"))
 
     def _number(self, value: float) -> str:
         return f"{value:,.{self._decimals}f}"

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from spatialkit._api.fit import Fit
 from spatialkit._api.lattice import Lattice
-from spatialkit._explorers.framework.explorer import Explorer
+from spatialkit._explorers.framework import Explorer
 from spatialkit._explorers.model import explore_fit
 from spatialkit._explorers.neighbours import explore_lattice
 from spatialkit.explore._autologistic import autologistic

@@ -6,15 +6,14 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from scipy.special import expit, logit
 
-from spatialkit._analyses.simulators.presence import auto_logistic
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures
 from spatialkit._explorers.framework.controls import checkbox, slider
-from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._lattice.recipes import STENCILS
 from spatialkit._numerics.dependence.neighbours import neighbour_sum
+from spatialkit.explore._defaults import Seeds
 from spatialkit.plot import _style
+from spatialkit.simulate import auto_logistic
 
 _SIDE = 40
 _COUNTS = np.arange(5)
@@ -62,10 +61,9 @@ def autologistic(*, rng: Seed = 0) -> Explorer:
     >>> sk.explore.autologistic().set(slope=1.2, intercept=0, centred=True).sentence
     'A site is present with probability 0.08 if no neighbour is, and 0.92 if all four are...'
     """
-    generator = np.random.default_rng(rng)
-    seeds = [int(generator.integers(2**32))]
+    seeds = Seeds(rng)
 
-    canvas = Canvas(1, 2, size=(900, UNDER_TWO_ROWS), width_ratios=(1, 1.15))
+    canvas = Canvas("ab", width_ratios=(1, 1.15))
     plan, rule = canvas.axes
     image = plan.imshow(
         np.zeros((_SIDE, _SIDE)),
@@ -88,7 +86,12 @@ def autologistic(*, rng: Seed = 0) -> Explorer:
     def update(slope: float, intercept: float, centred: bool) -> str:
         constant = constant_term(slope, intercept, centred)
         field = auto_logistic(
-            (_SIDE, _SIDE), intercept=constant, ns=slope, ew=slope, burn_in=_SWEEPS, rng=seeds[-1]
+            (_SIDE, _SIDE),
+            intercept=constant,
+            ns=slope,
+            ew=slope,
+            burn_in=_SWEEPS,
+            rng=seeds.current,
         )["y"].to_numpy()
         image.set_data(field)
         probabilities = expit(constant + slope * grid)
@@ -113,9 +116,6 @@ def autologistic(*, rng: Seed = 0) -> Explorer:
             return {"slope": (log_odds - intercept) / reach}
         return {} if controls["centred"].value else {"intercept": log_odds}
 
-    def another(_progress: Progress) -> None:
-        seeds.append(int(generator.integers(2**32)))
-
     controls = {
         "slope": slider("Slope per neighbour", -_STEEPEST, _STEEPEST, value=0.0, step=0.05),
         "intercept": slider("Intercept", -3.0, 3.0, value=-1.0, step=0.1, readout=".1f"),
@@ -131,5 +131,5 @@ def autologistic(*, rng: Seed = 0) -> Explorer:
         right=("slope", 1),
         up=("intercept", 1),
     )
-    actions = {"Another field": another}
+    actions = {"Another field": seeds.renew}
     return Explorer(canvas, update, controls, alt=alt, actions=actions, gestures=gestures)

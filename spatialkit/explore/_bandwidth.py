@@ -3,17 +3,13 @@
 from functools import cache
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures
 from spatialkit._explorers.framework.controls import checkbox
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._numerics.smoothing.kernels import Kernel, get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
-from spatialkit.explore._defaults import lattice_or_wheat
 from spatialkit.explore._scatter import local_linear_curve, scatter_of
 from spatialkit.plot import _style
 
@@ -67,7 +63,6 @@ def bandwidth_choice(
     >>> print(sk.explore.bandwidth_choice().set(bandwidth=0.2).sentence)
     At bandwidth 0.2 the error is ... so your curve is following noise...
     """
-    lattice = lattice_or_wheat(lattice)
     data = scatter_of(lattice, response, on)
     x, y, grid, merged = data.x, data.y, data.grid, _few_valued(data.x)
     candidates = np.geomspace(*data.bandwidths, 33)
@@ -88,7 +83,7 @@ def bandwidth_choice(
             f"{data.response.name!r} is exactly linear in {data.regressor.name!r}, so every "
             "bandwidth gives the same curve"
         )
-    canvas = Canvas(1, 2, size=(900, UNDER_TWO_ROWS), width_ratios=(1.25, 1))
+    canvas = Canvas("ab", width_ratios=(1.25, 1))
     ax, score = canvas.axes
     data.frame(ax)
     ax.plot(x, y, "o", color=_style.DATA, markersize=3.5, alpha=0.5, mew=0)
@@ -96,12 +91,10 @@ def bandwidth_choice(
     best_curve = canvas.line(ax, "--", color=_style.COMPARISON, label="the best bandwidth")
     gain = max(1 - np.nanmin(criterion("gaussian", False)), 0.02)
     bottom, top = max(1 - 1.6 * gain, 0), 1 + 2.4 * gain
-    score.set(xscale="log", xlim=data.bandwidths, ylim=(bottom, top))
+    _style.log_scale(score)
+    score.set(xlim=data.bandwidths, ylim=(bottom, top))
     score.set_xlabel(_style.axis_label(data.regressor, "bandwidth"))
     score.set_ylabel("leave-one-out error\n(straight line = 1)")
-    score.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    score.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    score.xaxis.set_minor_formatter(NullFormatter())
     score.axhline(1, color=_style.GREY, linewidth=1)
     errors = canvas.line(score, color=_style.BLACK)
     best = canvas.line(score, "D", color=_style.COMPARISON, markersize=9, clip_on=False)

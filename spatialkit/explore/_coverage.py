@@ -10,15 +10,9 @@ import numpy as np
 from scipy import fft
 
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import (
-    UNDER_TWO_ROWS,
-    Canvas,
-    set_band,
-)
-from spatialkit._explorers.framework.explorer import Explorer, Progress
+from spatialkit._explorers.framework import Canvas, Explorer, Progress, set_band
 from spatialkit._numerics.estimation.covariance import pointwise_multiplier
-from spatialkit.explore._replicates import Batch, Shape
-from spatialkit.explore._studies import SHAPES, Studies
+from spatialkit.explore._replicates import Batch, Shape, Studies
 from spatialkit.plot import _style
 
 _LAGS = np.arange(7)
@@ -97,18 +91,15 @@ def coverage(*, n_replicates: int = 600, rng: Seed = 0) -> Explorer:
     >>> print(sk.explore.coverage(n_replicates=50).set(model="patchy noise").sentence)
     In 50 fields of 20 × 25, ignoring dependence covers ...
     """
-    studies = Studies(_in_batch, n_replicates, rng, (*SHAPES, _LARGEST))
+    studies = Studies(_in_batch, n_replicates, rng, _LARGEST)
     count = studies.count
 
-    canvas = Canvas(1, 2, size=(900, UNDER_TWO_ROWS))
+    canvas = Canvas("ab")
     covered, sizes = canvas.axes
     for ax in canvas.axes:
         ax.set(xlabel="lags in each direction", xlim=(-0.3, _LAGS[-1] + 0.3), xticks=_LAGS)
-    covered.set(
-        ylabel="intervals that cover (%)",
-        ylim=(_LOWEST_SHOWN, 100),
-        title="Coverage, paper's slope",
-    )
+    covered.set(ylabel="intervals that cover (%)", ylim=(_LOWEST_SHOWN, 100))
+    covered.set_title("Coverage, paper's slope")
     sizes.set(ylabel="estimated / actual variance", ylim=(-0.6, 2.1))
     sizes.set_title("Median, and 5th to 95th percentile")
     luck = 2 * sqrt(_LEVEL * (1 - _LEVEL) / count)

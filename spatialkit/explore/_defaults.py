@@ -1,7 +1,10 @@
-"""The data that an explorer opens on when it is given none."""
+"""The data of an explorer that is given none: the wheat, the savanna, or a simulation's seed."""
+
+import numpy as np
 
 from spatialkit._api.fit import Fit
 from spatialkit._api.lattice import Lattice
+from spatialkit._base.typing import Seed
 from spatialkit.datasets import hopkins, mercer_hall
 
 
@@ -26,3 +29,15 @@ def fit_or_wheat(fit: Fit | None) -> Fit:
     if not isinstance(fit, Fit):
         raise TypeError(f"fit must be a result of Lattice.fit, not {type(fit).__name__}")
     return fit
+
+
+class Seeds:
+    """`current` stays the same while sliders move, so that a simulated field changes gently."""
+
+    def __init__(self, rng: Seed) -> None:
+        self.generator = np.random.default_rng(rng)
+        self.renew()
+
+    def renew(self, _progress: object = None) -> None:
+        """Take the next seed. This is the action of a button."""
+        self.current = int(self.generator.integers(2**32))

@@ -8,12 +8,11 @@ from matplotlib.axes import Axes
 from scipy import fft
 
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures
 from spatialkit._explorers.framework.controls import slider
-from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._numerics.auto_normal.field import auto_normal_covariances, auto_normal_spectrum
 from spatialkit._numerics.dependence.autocorrelation import lag_correlations
+from spatialkit.explore._defaults import Seeds
 from spatialkit.plot import _style
 
 _SHAPE = (40, 50)
@@ -66,10 +65,9 @@ def dependence(*, rng: Seed = 0) -> Explorer:
     >>> sk.explore.dependence().set(ns=0.45).values
     {'ns': 0.45, 'ew': 0.04}
     """
-    generator = np.random.default_rng(rng)
-    seeds = [int(generator.integers(2**32))]
+    seeds = Seeds(rng)
 
-    canvas = Canvas(1, 3, size=(900, UNDER_TWO_ROWS), width_ratios=(0.8, 1.5, 0.95))
+    canvas = Canvas("abc", width_ratios=(0.8, 1.5, 0.95))
     plane, field, decay = canvas.axes
     _draw_allowed(plane)
     chosen = canvas.line(plane, "o", color=_style.BLACK, markersize=11, mec="white", clip_on=False)
@@ -96,7 +94,7 @@ def dependence(*, rng: Seed = 0) -> Explorer:
     canvas.legend()
 
     def update(ns: float, ew: float) -> str:
-        values, true, sample = field_and_correlations(ns, ew, seeds[-1])
+        values, true, sample = field_and_correlations(ns, ew, seeds.current)
         image.set_data(values)
         chosen.set_data([ew], [ns])
         for (curve, dots), expected, seen in zip(lines, true, sample, strict=True):
@@ -106,12 +104,7 @@ def dependence(*, rng: Seed = 0) -> Explorer:
         return (
             f"In the model, adjacent sites correlate at {down:.2f} north–south and "
             f"{across:.2f} east–west, so {_pattern(down, across)}."
-            + _AT_THE_LIMIT
-            * (abs(ns) + abs(ew) > _LIMIT - 1e-9)
-        )
-
-    def another(_progress: Progress) -> None:
-        seeds.append(int(generator.integers(2**32)))
+        ) + _AT_THE_LIMIT * (abs(ns) + abs(ew) > _LIMIT - 1e-9)
 
     controls = {
         "ns": slider("North–south coefficient", -_LIMIT, _LIMIT, value=0.34, step=0.01),
@@ -138,7 +131,7 @@ def dependence(*, rng: Seed = 0) -> Explorer:
     controls["ns"].observe(lambda _: make_room(controls["ns"], controls["ew"]), names="value")
     controls["ew"].observe(lambda _: make_room(controls["ew"], controls["ns"]), names="value")
     explorer = Explorer(
-        canvas, update, controls, alt=alt, actions={"Another field": another}, gestures=gestures
+        canvas, update, controls, alt=alt, actions={"Another field": seeds.renew}, gestures=gestures
     )
     return explorer
 

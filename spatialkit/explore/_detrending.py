@@ -1,5 +1,7 @@
 """A field and one of its curves, with and without its row and column effects."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -7,33 +9,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spatialkit._analyses.hypotheses.linearity import test_linearity
 from spatialkit._api.fit import Fit
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.text import pvalue_text
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import (
-    UNDER_THREE_ROWS,
-    Canvas,
-    set_limits,
-)
+from spatialkit._explorers.curves import Curve, estimate_of
+from spatialkit._explorers.framework import Canvas, Explorer, Progress, set_limits
 from spatialkit._explorers.framework.controls import checkbox, dropdown
-from spatialkit._explorers.framework.explorer import Explorer, Progress
 from spatialkit._explorers.inputs import estimator_name
 from spatialkit._explorers.refitting import (
     EFFECTS,
     STRAIGHT,
     Width,
+    bandwidth_slider,
     one_term,
     quickest,
     refit,
 )
-from spatialkit._explorers.term_controls import bandwidth_slider
-from spatialkit._explorers.term_panel import estimate_of, show_term
 from spatialkit._lattice.layout import is_stack
-from spatialkit._lattice.provenance.trends import detrend
-from spatialkit._model.fitting import fitting
-from spatialkit._model.fitting.result import FitData, state_of
+from spatialkit._model.fitting.result import state_of
 from spatialkit._model.inference.test_result import TestResult
 from spatialkit.explore._defaults import fit_or_wheat
 from spatialkit.plot import _style
@@ -86,7 +80,7 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
     state = state_of(fit)
     # Each field of a stack has effects of its own, which leave nothing to the term `field`.
     linear = [term for term in fit.linear if not (term == "field" and is_stack(fit.lattice))]
-    pooled = fit if len(linear) == len(fit.linear) else fitting.refit(fit, linear=linear)
+    pooled = fit if len(linear) == len(fit.linear) else fit.refit(linear=linear)
     own_neighbours = len(state.design.neighbour_terms()) == len(linear) + len(fit.smooth)
     jointly = bool(fit.effects) or not (own_neighbours and state.family.is_linear)
 
@@ -94,11 +88,9 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
     def detrended(removal: tuple[str, str]) -> Lattice:
         if not state.family.is_linear:
             raise ValueError("median polish suits measurements only; estimate the effects by means")
-        return detrend(fit.lattice, response, effects=removal[0], method=removal[1])
+        return fit.lattice.detrend(response, effects=removal[0], method=removal[1])
 
-    def fitted(
-        removal: Removal, widths: Mapping[str, Width], **changes: Any
-    ) -> tuple[FitData, str]:
+    def fitted(removal: Removal, widths: Mapping[str, Width], **changes: Any) -> tuple[Fit, str]:
         if removal is None:
             return refit(fit, widths, effects=None, **changes)
         if jointly and removal[1] == "mean":
@@ -106,22 +98,15 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
         return refit(pooled, widths, detrended(removal), effects=None, **changes)
 
     @cache
-    def linear_model(removal: Removal) -> FitData:
+    def linear_model(removal: Removal) -> Fit:
         return fitted(removal, dict.fromkeys(fit.smooth, STRAIGHT))[0]
 
-    canvas = Canvas(1, 2, size=(900, UNDER_THREE_ROWS), width_ratios=(1.1, 1))
+    canvas = Canvas("ab", width_ratios=(1.1, 1))
     plan, ax = canvas.axes
     image = canvas.moving(field_map(fit.lattice, response, ax=plan).images[0])
     ax.set_xlabel(term_label(fit, name))
     ax.set_ylabel(effect_label(fit))
-    estimate = canvas.line(
-        ax,
-        color=_style.ESTIMATE,
-        linewidth=3,
-        zorder=4,
-        label=estimator_name(fit.stabilise, fit.method),
-    )
-    band = canvas.band(ax, label="95% band")
+    curve = Curve(canvas, ax, name, estimator_name(fit.stabilise, fit.method))
     line = canvas.line(ax, "--", color=_style.COMPARISON, zorder=3, label="linear model")
     before = canvas.line(ax, ":", color=_style.BLACK, zorder=5, label="with nothing removed")
     canvas.legend()
@@ -149,15 +134,15 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
         if current.effects and state.family.is_linear:
             shown = shown.copy(data=shown.to_numpy() - current.trend.to_numpy())
         image.set_data(image_of(shown))
-        show_term(estimate, band, current, name, rough)
+        estimate = curve.show(current, rough)[:2]
         line.set_data(*estimate_of(straight, name))
-        reference = untouched(bandwidth) if removal else estimate_of(current, name)
+        reference = untouched(bandwidth) if removal else estimate
         before.set_data(*reference)
         before.set_visible(removal is not None)
         # The untouched curve sets the frame, which grows only to keep the bulk of the other in.
         across, up = (
             [*np.quantile(old, [0.05, 0.95]), *np.quantile(new, [0.15, 0.85])]
-            for old, new in zip(reference, np.array(estimate.get_data()), strict=True)
+            for old, new in zip(reference, estimate, strict=True)
         )
         if not rough:
             set_limits(ax, x=across, y=up)
@@ -168,8 +153,8 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
         if (removal := chosen()) not in tests:
             count = 999 if fit.n_sites <= _LARGE else 199
             same_model = fitted(removal, {})[0]
-            tests[removal] = test_linearity(
-                same_model, name, n_resamples=count, rng=rng, progress=False
+            tests[removal] = same_model.test_linearity(
+                name, n_resamples=count, rng=rng, progress=False
             )
 
     alt = (
@@ -188,7 +173,7 @@ def detrending(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0
     )
 
 
-def _removed(fit: FitData, after: xr.DataArray, removal: Removal, method: str) -> str:
+def _removed(fit: Fit, after: xr.DataArray, removal: Removal, method: str) -> str:
     if removal is None:
         how = "means" if method == "mean" else "median polish"
         return f"Nothing is removed yet; tick a box to remove effects by {how}."
@@ -198,7 +183,7 @@ def _removed(fit: FitData, after: xr.DataArray, removal: Removal, method: str) -
     return f"Without {EFFECTS[removal[0]]} effects, {left:.0%} of the variance is left."
 
 
-def _slopes(straight: FitData, name: str) -> str:
+def _slopes(straight: Fit, name: str) -> str:
     shown = straight.coef if len(straight.coef) <= _MOST_SLOPES else straight.coef[[name]]
     listed = ", ".join(f"{term} {slope:.3g}" for term, slope in shown.items())
     return f"The linear model's slopes: {listed}."

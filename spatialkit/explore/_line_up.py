@@ -1,5 +1,7 @@
 """The real curve, hidden among curves that chance has drawn."""
 
+from __future__ import annotations
+
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,20 +11,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from spatialkit._analyses.hypotheses.linearity import simulate_null
 from spatialkit._api.fit import Fit
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures, Progress
 from spatialkit._explorers.framework.controls import checkbox, choices, dropdown
-from spatialkit._explorers.framework.explorer import Explorer, Progress
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._explorers.inputs import estimator_name, quantity
-from spatialkit._explorers.refitting import ADVICE, one_term, quickest, refit
-from spatialkit._explorers.term_controls import bandwidth_slider
-from spatialkit._model.fitting.result import FitData, state_of
+from spatialkit._explorers.refitting import ADVICE, bandwidth_slider, one_term, quickest, refit
+from spatialkit._model.fitting.result import state_of
 from spatialkit.explore._defaults import fit_or_wheat
 from spatialkit.plot import _style
-from spatialkit.plot._term import term_label
+from spatialkit.plot._term import term_label, term_values
 
 _ROWS, _COLUMNS = 4, 5
 _PANELS = _ROWS * _COLUMNS
@@ -44,19 +42,16 @@ class Bend:
     heights: Floats
     size: float
 
-    def towards(self, other: "Bend", share: float) -> "Bend":
+    def towards(self, other: Bend, share: float) -> Bend:
         """The curve that lies a share of the way to another on the same points."""
         heights = self.heights + share * (other.heights - self.heights)
         return Bend(self.points, heights, self.size + share * (other.size - self.size))
 
 
-def bend_of(fit: FitData, name: str) -> Bend:
+def bend_of(fit: Fit, name: str) -> Bend:
     """How a smooth term departs from a line, over the central 95% of its values."""
-    rows = state_of(fit).kept
-    x, effect = (
-        state_of(fit).design.x[rows, fit.smooth.index(name)],
-        state_of(fit).contribution(name)[rows],
-    )
+    state = state_of(fit)
+    x, effect = term_values(fit, name)[state.kept], state.contribution(name)[state.kept]
     order = np.argsort(x)
     x, effect = x[order], effect[order]
     cut = len(x) // 40
@@ -129,7 +124,7 @@ def line_up(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -
 
     def deal() -> None:
         nonlocal fields, real
-        fields = simulate_null(fit, name, n_fields=_PANELS - 1, rng=generator)
+        fields = fit.simulate_null(name, n_fields=_PANELS - 1, rng=generator)
         real = int(generator.integers(_PANELS))
         fields.insert(real, fit.lattice)
         bends.cache_clear()
@@ -138,7 +133,7 @@ def line_up(fit: Fit | None = None, name: str | None = None, *, rng: Seed = 0) -
             with suppress(ValueError), warnings.catch_warnings(action="ignore"):
                 bends(bandwidth)
 
-    canvas = Canvas(size=(900, UNDER_TWO_ROWS))
+    canvas = Canvas()
     ax = canvas.axes[0]
     corners, estimator = _draw_panels(ax), estimator_name(fit.stabilise, fit.method)
     ax.set_xlabel(f"{term_label(fit, name)}, from low to high in each panel; curves by {estimator}")

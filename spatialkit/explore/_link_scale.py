@@ -1,17 +1,13 @@
 """One site of a binomial fit: its terms add up as log odds, which then become a probability."""
 
 import numpy as np
-from matplotlib.collections import PolyCollection
-from matplotlib.patheffects import withStroke
 from scipy.special import expit
 
 from spatialkit._api.fit import Fit
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures
 from spatialkit._explorers.framework.controls import slider
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
-from spatialkit._explorers.ground import Ground
+from spatialkit._explorers.ground import Ground, site_sliders
 from spatialkit._model.fitting.result import FitData
 from spatialkit.explore._defaults import fit_or_wheat, savanna
 from spatialkit.plot import _style
@@ -70,15 +66,11 @@ def link_scale(fit: Fit | None = None) -> Explorer:
             f"{fit.family!r}; fit.explore() draws the terms of any fit"
         )
     log_odds, parts = fit.linear_predictor.to_numpy(), parts_of_log_odds(fit)
-    canvas = Canvas(2, 2, size=(900, UNDER_TWO_ROWS), width_ratios=(1, 1.1), height_ratios=(1, 2.2))
-    plan, ladder, spare, link = canvas.axes
-    canvas.join(plan, spare)
+    canvas = Canvas("ab;ac", width_ratios=(1, 1.1), height_ratios=(1, 2.2))
+    plan, ladder, link = canvas.axes
     probabilities = fit.fitted.rename("probability")
     ground = Ground(plan, probabilities, title="Fitted probability")
-    halo = [withStroke(linewidth=5, foreground="white")]
-    outline = PolyCollection([], facecolor="none", edgecolor=_style.VERMILION, linewidth=2.5)
-    outline.set_path_effects(list(halo))
-    plan.add_collection(canvas.moving(outline), autolim=False)
+    outline = ground.marker(canvas, _style.VERMILION)
 
     span = (
         min(np.nanmin(log_odds) - _LONGEST_STEP, -4.0),
@@ -125,20 +117,15 @@ def link_scale(fit: Fit | None = None) -> Explorer:
             f"{high - low:+.3f}."
         )
 
-    def to_site(east: float, south: float) -> dict[str, int]:
-        row, column = ground.site_at(east, south)
-        return {"row": row + 1, "column": column + 1}
-
     def to_step(value: float, _height: float) -> dict[str, float]:
         before = log_odds[controls["row"].value - 1, controls["column"].value - 1]
         return {} if np.isnan(before) else {"step": value - before}
 
     # Open on one of the likelier sites: at an average one, the terms' bars have no length.
     likely = np.flatnonzero(log_odds >= np.nanquantile(log_odds, 0.95))
-    start = [int(index) + 1 for index in np.unravel_index(likely[likely.size // 2], log_odds.shape)]
+    start = divmod(int(likely[likely.size // 2]), log_odds.shape[1])
     controls = {
-        "row": slider("Row, from the north", 1, log_odds.shape[0], value=start[0]),
-        "column": slider("Column, from the west", 1, log_odds.shape[1], value=start[1]),
+        **site_sliders(log_odds.shape, start),
         "step": slider(
             "Step in log odds", -_LONGEST_STEP, _LONGEST_STEP, value=1.0, step=0.1, readout=".1f"
         ),
@@ -151,7 +138,7 @@ def link_scale(fit: Fit | None = None) -> Explorer:
     gestures = Gestures(
         "Click a site, or drag the step along the curve. The arrow keys move the site.",
         [
-            Drag(plan, to_site, "pointer"),
+            Drag(plan, ground.choose, "pointer"),
             *(Drag(panel, to_step, "ew-resize") for panel in (ladder, link)),
         ],
         right=("column", 1),

@@ -9,25 +9,14 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgba
 
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import (
-    UNDER_THREE_ROWS,
-    Canvas,
-    set_band,
-)
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures, set_band
 from spatialkit._explorers.framework.controls import checkbox, slider
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._explorers.ground import Ground
 from spatialkit._explorers.inputs import quantity
 from spatialkit._numerics.smoothing.kernels import get_kernel
-from spatialkit.explore._defaults import lattice_or_wheat
-from spatialkit.explore._scatter import (
-    local_average_curve,
-    local_linear_curve,
-    scatter_of,
-)
+from spatialkit.explore._scatter import local_average_curve, local_linear_curve, scatter_of
 from spatialkit.plot import _style
-from spatialkit.plot._field import image_of
+from spatialkit.plot._field import image_of, thinned
 
 # Markers of one size are stamped far faster than markers that each have their own.
 _SHADES = 6
@@ -77,21 +66,15 @@ def local_line(
     >>> "The local average is" in explorer.sentence
     True
     """
-    lattice = lattice_or_wheat(lattice)
     data = scatter_of(lattice, response, on)
     x, y, grid = data.x, data.y, data.grid
-    canvas = Canvas(
-        2, 2, size=(900, UNDER_THREE_ROWS), height_ratios=(5, 1), width_ratios=(1.75, 1)
-    )
-    ax, plan, below, spare = canvas.axes
-    canvas.join(plan, spare)
+    canvas = Canvas("ab;cb", height_ratios=(5, 1), width_ratios=(1.75, 1))
+    ax, plan, below = canvas.axes
     below.sharex(ax)
     ax.tick_params(labelbottom=False)
     ground, sites = _map_of_weights(plan, data.regressor), data.regressor.to_numpy()
     sites = np.where(np.isnan(data.response.to_numpy()), np.nan, sites)
-    mapped = image_of(data.regressor.copy(data=sites))
-    down, across = (-(-side // _MAP_PIXELS) for side in mapped.shape)
-    mapped = mapped[::down, ::across]
+    mapped = thinned(image_of(data.regressor.copy(data=sites)), _MAP_PIXELS)
     canvas.moving(ground.image)
     data.frame(ax)
     below.set(xlabel=ax.get_xlabel(), ylabel="weight", ylim=(0, 1.08), yticks=(0, 1))
@@ -113,10 +96,8 @@ def local_line(
     curve = canvas.line(ax, color=_style.ESTIMATE, linewidth=3, label="the paper's curve")
     flat = canvas.line(ax, "--", color=_style.COMPARISON, label="local average (if ticked)")
     kept = canvas.line(ax, "o", color=_style.BLACK, markersize=11, mec="white", zorder=5)
-    window, window_x = (
-        canvas.band(below, _style.ORANGE, alpha=0.6),
-        np.linspace(*ax.get_xlim(), 500),
-    )
+    window = canvas.band(below, _style.ORANGE, alpha=0.6)
+    window_x = np.linspace(*ax.get_xlim(), 500)
     marks = [
         canvas.moving(panel.axvline(x[0], color=_style.BLACK, lw=1, ls=":"))
         for panel in (ax, below)

@@ -7,14 +7,12 @@ import numpy as np
 
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas, set_limits
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures, set_limits
 from spatialkit._explorers.framework.controls import log_slider, slider
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
-from spatialkit.explore._defaults import lattice_or_wheat, savanna
+from spatialkit.explore._defaults import savanna
 from spatialkit.explore._scatter import scatter_of
 from spatialkit.plot import _style
 
@@ -119,7 +117,6 @@ def local_scoring(
     """
     if lattice is None:
         lattice, response, on = savanna(), response or "heavy", on or "nearby"
-    lattice = lattice_or_wheat(lattice)
     data = scatter_of(lattice, response, on)
     if not np.isin(data.y, (0, 1)).all():
         raise ValueError(
@@ -130,7 +127,7 @@ def local_scoring(
     binned = np.unique(data.x).size > _MOST_GROUPS
     note = f" The regressor is gathered into {groups.x.size} bins." * binned + data.note
 
-    canvas = Canvas(1, 3, size=(900, UNDER_TWO_ROWS), width_ratios=(1.3, 1.3, 1))
+    canvas = Canvas("abc", width_ratios=(1.3, 1.3, 1))
     link, chance, progress = canvas.axes
     label = _style.axis_label(data.regressor)
     link.set(title="Link scale", xlabel=label, ylabel="log odds")

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from spatialkit._analyses.simulators.covariates import partially_linear
 from spatialkit._analyses.simulators.ingredients import wave
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Explorer
 from spatialkit._explorers.framework.controls import checkbox, log_slider, slider
-from spatialkit._explorers.framework.explorer import Explorer, Progress
 from spatialkit._explorers.inputs import STABILISE, estimator_name
-from spatialkit._lattice.lattice import LatticeData
-from spatialkit._model.fitting.fitting import fit_model
+from spatialkit._explorers.refitting import ADVICE
 from spatialkit._model.fitting.prediction import curve
-from spatialkit._model.fitting.result import FitData
 from spatialkit._model.specification.options import METHODS
+from spatialkit.explore._defaults import Seeds
 from spatialkit.plot import _style
+from spatialkit.simulate import partially_linear
 
 _SHAPE = (20, 25)
 _N_FIELDS = 6
@@ -48,7 +47,7 @@ class Attempts:
 
 def draw_fields(
     interaction: float, correlation: float, seed: int, count: int = _N_FIELDS
-) -> list[LatticeData]:
+) -> list[Lattice]:
     """Fields whose random numbers depend on the seed alone, so that sliders change them gently."""
     model: dict[str, Any] = {"interaction": interaction, "correlation": correlation}
     return [
@@ -58,13 +57,13 @@ def draw_fields(
 
 
 def attempts(
-    fields: list[LatticeData], method: str, interaction: float, correlation: float, **options: Any
+    fields: list[Lattice], method: str, interaction: float, correlation: float, **options: Any
 ) -> Attempts:
     """Fit each field. `miss` is the root mean square distance from the method's own target."""
     curves, variances = [], []
     for field in fields:
         try:
-            fit = FitData(fit_model(field, "y", smooth=["x1", "x2"], method=method, **options))
+            fit = field.fit("y", smooth=["x1", "x2"], method=method, **options)
             estimate = curve(fit, "x1", _GRID)
         except ValueError:
             if options.get("stabilise", True):
@@ -104,11 +103,10 @@ def projections(*, rng: Seed = 0) -> Explorer:
     >>> print(sk.explore.projections().set(correlation=0).sentence)
     The two methods aim at the same curve. ...
     """
-    generator = np.random.default_rng(rng)
-    seeds = [int(generator.integers(2**32))]
-    shuffled = generator.permutation(_SHAPE[0] * _SHAPE[1])
+    seeds = Seeds(rng)
+    shuffled = seeds.generator.permutation(_SHAPE[0] * _SHAPE[1])
 
-    canvas = Canvas(1, 3, size=(900, UNDER_THREE_ROWS))
+    canvas = Canvas("abc")
     plan, *panels = canvas.axes
     plan.set(title="Regressors in one field", xlabel="x1", ylabel="x2")
     plan.set(xlim=(-3.3, 3.3), ylim=(-3.3, 3.3))
@@ -119,18 +117,15 @@ def projections(*, rng: Seed = 0) -> Explorer:
         panels, _TITLES.items(), (_style.ESTIMATE, _style.COMPARISON), strict=True
     ):
         ax.set(title=title, xlabel="x1", ylabel="effect of x1 on y", xlim=(-2, 2), ylim=(-2.5, 2.5))
-        estimates[method] = [
-            canvas.line(ax, color=colour, linewidth=1.4, alpha=0.7) for _ in range(_N_FIELDS)
-        ]
-        average = canvas.line(ax, color=_style.TRUTH, label="true slice average")
-        average.set_data(_GRID, wave(_GRID))
+        estimates[method] = canvas.lines(ax, colors=colour, linewidths=1.4, alpha=0.7)
+        canvas.line(ax, color=_style.TRUTH, label="true slice average").set_data(_GRID, wave(_GRID))
         nearest.append(canvas.line(ax, "--", color=_style.TRUTH, label="best additive predictor"))
     canvas.legend()
 
     def update(
         interaction: float, correlation: float, bandwidth: float, stabilise: bool, rough: bool
     ) -> str:
-        fields = draw_fields(interaction, correlation, seeds[-1], 1 if rough else _N_FIELDS)
+        fields = draw_fields(interaction, correlation, seeds.current, 1 if rough else _N_FIELDS)
         first, second = (fields[0][name].to_numpy().ravel() for name in ("x1", "x2"))
         seen.set_data(first, second)
         needed.set_data(first, second[shuffled])
@@ -142,16 +137,10 @@ def projections(*, rng: Seed = 0) -> Explorer:
             found = attempts(
                 fields, method, interaction, correlation, bandwidth=bandwidth, stabilise=stabilise
             )
-            for row, line in enumerate(estimates[method]):
-                line.set_data(
-                    _GRID, found.curves[row] if row < len(found.curves) else np.nan * _GRID
-                )
+            estimates[method].set_segments([np.c_[_GRID, heights] for heights in found.curves])
             sentences.append(_report(title, found))
         sentences.append(f"Marginal integration here is {estimator_name(stabilise)}.")
         return sentences[0] if rough else " ".join(sentences)
-
-    def others(_progress: Progress) -> None:
-        seeds.append(int(generator.integers(2**32)))
 
     controls = {
         "interaction": slider("Interaction", -1.0, 1.0, value=0.8, step=0.1, readout=".1f"),
@@ -163,14 +152,9 @@ def projections(*, rng: Seed = 0) -> Explorer:
         "The observed pairs of two regressors, beside the curves that marginal integration and "
         "backfitting find in six simulated fields, and the curve that each aims at."
     )
+    actions = {"Other fields": seeds.renew}
     return Explorer(
-        canvas,
-        update,
-        controls,
-        alt=alt,
-        actions={"Other fields": others},
-        sketches=True,
-        advice="try a wider bandwidth",
+        canvas, update, controls, alt=alt, actions=actions, sketches=True, advice=ADVICE
     )
 
 

@@ -4,14 +4,8 @@ import numpy as np
 
 from spatialkit._analyses.theory.rates import RateCheck, check_rates
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import (
-    UNDER_THREE_ROWS,
-    Canvas,
-    set_band,
-)
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures, set_band
 from spatialkit._explorers.framework.controls import choice_slider, slider
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit.plot import _style
 
 _MOST_OWN, _MOST_OTHER = 0.35, 0.5
@@ -82,7 +76,7 @@ def allowed_rates() -> Explorer:
     >>> sk.explore.allowed_rates().set(own=0.1).sentence
     'Not allowed: bias outlasts the noise. Move the point into the shaded region.'
     """
-    canvas = Canvas(size=(900, UNDER_THREE_ROWS))
+    canvas = Canvas()
     (ax,) = canvas.axes
     ax.set(xlim=(0, _MOST_OWN), ylim=(0, _MOST_OTHER))
     ax.set(xlabel="own rate (larger: shrinks faster)", ylabel="rate of the other bandwidths")

@@ -4,25 +4,18 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 
 from spatialkit._api.fit import Fit
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.messages import Message
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import (
-    UNDER_TWO_ROWS,
-    Canvas,
-    set_band,
-    set_limits,
-)
+from spatialkit._explorers.curves import with_band
+from spatialkit._explorers.framework import Canvas, Explorer, set_band, set_limits
 from spatialkit._explorers.framework.controls import checkbox, dropdown, slider
-from spatialkit._explorers.framework.explorer import Explorer
 from spatialkit._explorers.inputs import estimator_name, quantity
 from spatialkit._lattice.layout import is_stack
-from spatialkit._model.fitting.fitting import refit
-from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.inference.components import component
+from spatialkit._model.fitting.result import state_of
 from spatialkit.explore._defaults import fit_or_wheat
 from spatialkit.plot import _style
 from spatialkit.plot._field import field_map
@@ -30,7 +23,6 @@ from spatialkit.plot._term import effect_label, term_label
 
 _MOST_CUTS = 3
 _ADVICE = "try fewer parts"
-_PARTS = ("estimate", "lower", "upper")
 _COLOURS = (
     *(_style.VERMILION, _style.GREEN, _style.PURPLE, _style.BLACK, _style.ORANGE, _style.SKY),
     *("#882255", "#999933", "#332288"),
@@ -47,7 +39,7 @@ def cut(shape: tuple[int, int], down: int, across: int) -> list[tuple[slice, sli
 
 
 def regional_curve(
-    fit: FitData, part: tuple[slice, slice], name: str, grid: Floats, *, independent: bool = False
+    fit: Fit, part: tuple[slice, slice], name: str, grid: Floats, *, independent: bool = False
 ) -> Floats:
     """A term's estimate, lower and upper limit from one part alone, as three rows.
 
@@ -55,17 +47,16 @@ def regional_curve(
     curve, so this one is moved to average what the whole fit's does over the same sites.
     """
     window = dict(zip(fit.lattice.dims, part, strict=True))
-    here = refit(fit, type(fit.lattice)(fit.lattice.data.isel(window)))
+    here = fit.refit(Lattice(fit.lattice.data.isel(window)))
     used = here.residuals.notnull().to_numpy()
     low, high = np.quantile(state_of(here).design.grid(name)[used].astype(float), [0.01, 0.99])
     inside = (grid >= low) & (grid <= high)
-    rows = np.full((len(_PARTS), len(grid)), np.nan)
+    rows = np.full((3, len(grid)), np.nan)
     if inside.any():
-        state = state_of(fit)
+        state, lags = state_of(fit), (0, 0) if independent else None
         effect = state.design.field(state.contribution(name), "effect").to_numpy()
         level = np.nanmean(effect[part][used])
-        curve = component(here, name, at=grid[inside], lags=(0, 0) if independent else None)
-        rows[:, inside] = [curve[key].to_numpy() + level for key in _PARTS]
+        rows[:, inside] = level + with_band(here, name, at=grid[inside], lags=lags)[1:]
     return rows
 
 
@@ -99,13 +90,13 @@ def regions(fit: Fit | None = None) -> Explorer:
             "regions cuts up one field, and this fit is to a stack of them; fit one of the fields "
             "that lattice.unstack() gives"
         )
-    whole, response = fit, fit.lattice[fit.response]
+    response = fit.lattice[fit.response]
     terms = [*fit.smooth, *(t for t in fit.linear if t not in state_of(fit).design.levels)]
     if not terms:
         raise ValueError("this fit has no numeric term, so there is no curve to compare")
 
     scale = response if state_of(fit).family.is_linear else fit.linear_predictor
-    canvas = Canvas(1, 2, size=(900, UNDER_TWO_ROWS), width_ratios=(1, 1.25))
+    canvas = Canvas("ab", width_ratios=(1, 1.25))
     plan, ax = canvas.axes
     field_map(response, ax=plan, cmap="Greys", colourbar=False, title=fit.response)
     plan.locator_params(nbins=4)
@@ -117,26 +108,23 @@ def regions(fit: Fit | None = None) -> Explorer:
         canvas.moving(plan.add_artist(frame))
     band = canvas.band(ax, alpha=0.35, label="95% band")
     line = canvas.line(ax, color=_style.ESTIMATE, linewidth=4, label="whole field")
-    parts = canvas.moving(LineCollection([], colors=_COLOURS, linewidths=2, zorder=3))
-    ax.add_collection(parts, autolim=False)
+    parts = canvas.lines(ax, colors=_COLOURS, linewidths=2, zorder=3)
     ax.plot([], [], color=_COLOURS[0], linewidth=2, label="one part, in its frame's colour")
     ax.set(ylabel=effect_label(fit), title=f"By {estimator_name(fit.stabilise, fit.method)}")
     canvas.legend()
 
     @cache
-    def overall(term: str, independent: bool) -> tuple[Floats, ...]:
-        curve = component(whole, term, lags=(0, 0) if independent else None)
-        grid = next(iter(curve["estimate"].dims))
-        return tuple(curve[key].to_numpy() for key in (grid, *_PARTS))
+    def overall(term: str, independent: bool) -> Floats:
+        return with_band(fit, term, lags=(0, 0) if independent else None)
 
     @cache
     def pieces(term: str, down: int, across: int, independent: bool) -> tuple[Floats, list[str]]:
         grid, curves, faults = overall(term, False)[0], [], []
-        for part in cut(whole.lattice.shape, down, across):
+        for part in cut(fit.lattice.shape, down, across):
             try:
-                curves.append(regional_curve(whole, part, term, grid, independent=independent))
+                curves.append(regional_curve(fit, part, term, grid, independent=independent))
             except ValueError as error:
-                curves.append(np.full((len(_PARTS), len(grid)), np.nan))
+                curves.append(np.full((3, len(grid)), np.nan))
                 faults.append(Message.of(error).advising(_ADVICE))
         return np.stack(curves, axis=1), faults
 
@@ -155,7 +143,7 @@ def regions(fit: Fit | None = None) -> Explorer:
             frame.set_visible(row < down)
             left, bottom = column / across, 1 - (row + 1) / down
             frame.set_bounds(left + 0.01, bottom + 0.01, 1 / across - 0.02, 1 / down - 0.02)
-        if ax.get_xlabel() != (label := term_label(whole, term)):
+        if ax.get_xlabel() != (label := term_label(fit, term)):
             ax.set_xlabel(label)
         set_limits(ax, x=grid, y=np.concatenate([*overall(term, False)[2:], *curves]))
 

@@ -5,26 +5,39 @@ steps, which the theorems describe, without the spline pilot of `Lattice.fit`'s 
 a coarse grid and without labels, so that a thousand take about a second.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import ceil, exp, pi, sqrt
+from typing import Generic, TypeVar
 
 import numpy as np
+from ipywidgets import Widget
 
-from spatialkit._analyses.simulators.covariates import partially_linear
-from spatialkit._analyses.theory.limits import asymptotic_bias, asymptotic_variance
-from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.explorer import Progress
+from spatialkit._base.options import whole_number
+from spatialkit._base.typing import Floats, Seed
+from spatialkit._explorers.framework import Canvas, Explorer, Progress
+from spatialkit._explorers.framework.controls import choice_slider, dropdown
 from spatialkit._numerics.auto_normal.field import auto_normal_covariances, auto_normal_fields
 from spatialkit._numerics.smoothing.binning import chunks, locate
 from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
+from spatialkit.explore._defaults import Seeds
+from spatialkit.simulate import partially_linear
+from spatialkit.theory import asymptotic_bias, asymptotic_variance
 
 Shape = tuple[int, int]
 
 _BATCH_SITES = 50_000
 _MOST_IN_BATCH = 50
 _RIDGE = 1.0  # One site's worth, so that no field fails for want of data in a tail.
+_Part = TypeVar("_Part")
+
+_SHAPES = ((10, 12), (14, 18), (20, 25), (28, 35), (40, 50), (56, 70))
+_TITLES = {
+    "auto-normal": "Auto-normal",
+    "patchy noise": "Correlated errors",
+    "independent noise": "Independent errors",
+}
 
 
 class AutoNormal:
@@ -170,3 +183,52 @@ def batches(model: str, shape: Shape, count: int, seed: int, progress: Progress)
         true_heights = truth.curve(np.array(point)) - truth.curve(x).mean(axis=1)
         yield Batch(slopes - truth.slope, heights - true_heights, scores.reshape(fields.shape[1:]))
         progress(part.stop / count)
+
+
+class Studies(Generic[_Part]):
+    """The latest run for each model and lattice. `keep` takes what is needed from a batch."""
+
+    def __init__(
+        self, keep: Callable[[Batch], _Part], n_replicates: int, rng: Seed, *larger: Shape
+    ) -> None:
+        self.count = whole_number("n_replicates", n_replicates, least=20)
+        self._keep, self._seeds = keep, Seeds(rng)
+        self._done: dict[tuple[str, Shape], list[_Part]] = {}
+        sizes = {f"{rows} × {columns}": (rows, columns) for rows, columns in (*_SHAPES, *larger)}
+        self._controls = {
+            "model": dropdown("Model", {_TITLES[name]: name for name in MODELS}),
+            "shape": choice_slider("Lattice", sizes, value=(20, 25)),
+        }
+
+    def run(
+        self, model: str, shape: Shape, draw: Callable[[list[_Part]], object], progress: Progress
+    ) -> list[_Part]:
+        """The results for these settings. They are drawn as they come in, and once at the end."""
+        if (model, shape) not in self._done:
+            parts: list[_Part] = []
+            for batch in batches(model, shape, self.count, self._seeds.current, progress):
+                parts.append(self._keep(batch))
+                draw(parts)
+            self._done[model, shape] = parts
+        draw(self._done[model, shape])
+        return self._done[model, shape]
+
+    def explorer(
+        self, canvas: Canvas, update: Callable[..., str], alt: str, **controls: Widget
+    ) -> Explorer:
+        """An explorer that waits for Simulate, unless its settings have been simulated before."""
+        return Explorer(
+            canvas,
+            update,
+            self._controls | controls,
+            alt=alt,
+            button="Simulate",
+            actions={"Simulate": self._start_afresh},
+            ready=lambda model, shape, **_: (model, shape) in self._done,
+            sweep="shape",
+            unfolds=True,
+        )
+
+    def _start_afresh(self, _progress: Progress) -> None:
+        self._seeds.renew()
+        self._done.pop((self._controls["model"].value, self._controls["shape"].value), None)

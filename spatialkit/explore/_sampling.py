@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._explorers.framework.canvas import UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Explorer, Progress
 from spatialkit._explorers.framework.controls import dropdown
-from spatialkit._explorers.framework.explorer import Explorer, Progress
 from spatialkit.explore._replicates import (
     MODELS,
     Batch,
     Shape,
+    Studies,
     curve_limit,
     sites_and_bandwidth,
 )
-from spatialkit.explore._studies import Studies
 from spatialkit.plot import _style
 
 _EDGES = np.linspace(-5, 5, 31)
@@ -38,8 +37,8 @@ def _errors(batch: Batch) -> dict[str, Floats]:
     return {"slope": batch.slope_errors, "curve": batch.curve_errors}
 
 
-def _normal(x: Floats, mean: float = 0.0, spread: float = 1.0) -> Floats:
-    return np.exp(-0.5 * ((x - mean) / spread) ** 2) / (spread * sqrt(2 * pi))
+def _normal(x: Floats, spread: float = 1.0) -> Floats:
+    return np.exp(-0.5 * (x / spread) ** 2) / (spread * sqrt(2 * pi))
 
 
 @_style.styled()
@@ -72,14 +71,10 @@ def sampling_distribution(*, n_replicates: int = 600, rng: Seed = 0) -> Explorer
     studies = Studies(_errors, n_replicates, rng)
     count = studies.count
 
-    canvas = Canvas(1, 2, size=(900, UNDER_TWO_ROWS))
+    canvas = Canvas("ab")
     raw, scaled = canvas.axes
-    raw.set(
-        title="Errors of the paper's estimator",
-        xlabel="estimate − truth",
-        ylabel="density (peak = 1)",
-    )
-    raw.set(ylim=(0, 1.05))
+    raw.set(title="Errors of the paper's estimator", ylim=(0, 1.05))
+    raw.set(xlabel="estimate − truth", ylabel="density (peak = 1)")
     scaled.set(title="Errors on the theorem's scale", xlim=(-5, 5), ylim=(0, 0.9))
     scaled.set(xlabel="(error − limit's bias) / limit's SD", ylabel="density")
     fill: dict[str, Any] = {"fill": True, "color": _style.ESTIMATE, "alpha": 0.5, "linewidth": 0}

@@ -7,12 +7,14 @@ import xarray as xr
 from ipywidgets import Widget
 from matplotlib.axes import Axes
 
+from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
+from spatialkit._explorers.framework import padded
 from spatialkit._explorers.framework.controls import dropdown, log_slider
-from spatialkit._explorers.inputs import numeric_variable, some_of
-from spatialkit._lattice.lattice import LatticeData
+from spatialkit._explorers.inputs import numeric_variable, sample_of
 from spatialkit._numerics.smoothing.kernels import KERNELS, Kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
+from spatialkit.explore._defaults import lattice_or_wheat
 from spatialkit.plot import _style
 
 # A higher-order kernel fits no local line, so it has no place in these pictures.
@@ -44,13 +46,8 @@ class Scatter:
 
     def frame(self, ax: Axes) -> None:
         """Label the axes, and fix them round the points."""
-        across, up = 0.03 * np.ptp(self.x), 0.08 * np.ptp(self.y)
-        ax.set(
-            xlabel=_style.axis_label(self.regressor),
-            ylabel=_style.axis_label(self.response),
-            xlim=(self.x[0] - across, self.x[-1] + across),
-            ylim=(self.y.min() - up, self.y.max() + up),
-        )
+        ax.set(xlabel=_style.axis_label(self.regressor), xlim=padded(self.x, 0.03))
+        ax.set(ylabel=_style.axis_label(self.response), ylim=padded(self.y, 0.08))
 
     def smoothing_controls(self, start: float) -> dict[str, Widget]:
         """A bandwidth, starting `start` doublings above its least, and a kernel."""
@@ -61,8 +58,9 @@ class Scatter:
         }
 
 
-def scatter_of(lattice: LatticeData, response: str | None, on: str | None) -> Scatter:
+def scatter_of(lattice: Lattice | None, response: str | None, on: str | None) -> Scatter:
     """The response against `on`, which is by default the sum of its east and west neighbours."""
+    lattice = lattice_or_wheat(lattice)
     y = numeric_variable(lattice, response)
     if on is None:
         x = lattice.neighbour_sum(str(y.name), "ew" if lattice.shape[1] > 2 else "ns")
@@ -70,18 +68,14 @@ def scatter_of(lattice: LatticeData, response: str | None, on: str | None) -> Sc
         x = numeric_variable(lattice, on)
     if x.name == y.name:
         raise ValueError(f"{y.name!r} cannot be its own regressor; name another with on=")
-    usable = np.isfinite(x.to_numpy() + y.to_numpy())
-    count = int(usable.sum())
-    kept = some_of(count, _MOST_SITES)
-    xs, ys = x.to_numpy()[usable][kept], y.to_numpy()[usable][kept]
-    if count < _FEWEST_SITES or np.unique(xs).size < 3 or np.ptp(ys) == 0:
+    table, note = sample_of([x, y], _MOST_SITES)
+    xs, ys = table[np.argsort(table[:, 0], kind="stable")].T
+    if len(xs) < _FEWEST_SITES or np.unique(xs).size < 3 or np.ptp(ys) == 0:
         raise ValueError(
             f"a curve needs {_FEWEST_SITES} sites that differ in {y.name!r} and have 3 distinct "
-            f"values of {x.name!r}; {count} sites have both, with {np.unique(xs).size} values"
+            f"values of {x.name!r}; {len(xs)} sites have both, with {np.unique(xs).size} values"
         )
-    note = f" All this is for a sample of {kept.size:,} of the {count:,} sites."
-    order = np.argsort(xs, kind="stable")
-    return Scatter(xs[order], ys[order], x, y, note if kept.size < count else "")
+    return Scatter(xs, ys, x, y, note)
 
 
 def local_linear_curve(

@@ -1,33 +1,86 @@
 """A slice that sweeps the surface, while its averages build the curve of (2.8)."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, Canvas
+from spatialkit._explorers.framework import Canvas, Drag, Explorer, Gestures, padded
 from spatialkit._explorers.framework.controls import checkbox, dropdown, log_slider, slider
-from spatialkit._explorers.framework.explorer import Explorer
-from spatialkit._explorers.framework.gestures import Drag, Gestures
 from spatialkit._explorers.inputs import (
     STABILISE,
     estimator_name,
     numeric_variable,
     quantity,
-    some_of,
+    sample_of,
+)
+from spatialkit._model.fitting.result import FitState, state_of
+from spatialkit._numerics.estimation.partially_linear import Estimate, ridge
+from spatialkit._numerics.smoothing.kernels import get_kernel
+from spatialkit._numerics.smoothing.local_linear import (
+    design_moments,
+    first_row_of_inverse,
+    kernel_powers,
+    regressors,
 )
 from spatialkit.explore._defaults import lattice_or_wheat
-from spatialkit.explore._surface import Surface
 from spatialkit.plot import _style
 
 _MOST_SITES = 1000
 _FEWEST_SITES = 20
 _PIXELS = 100
 _PERCENTILES = np.arange(1, 100, 2)
+# One regressor's part of an additive fit, at some of its values.
+Pilot = Callable[[int, Floats], Floats]
+
+
+class Surface:
+    """The local linear surface of `y` on the two columns of `x`, with a Gaussian kernel."""
+
+    def __init__(self, x: Floats, y: Floats) -> None:
+        self._x, self._y = x, y
+        self._pilot = lru_cache(maxsize=1)(self._fit_pilot)
+
+    def on_pairs(
+        self, first: Floats, second: Floats, bandwidths: Floats, stabilise: bool
+    ) -> tuple[Floats, Floats]:
+        """The heights at every pair (first, second), and the sites' worth of data there.
+
+        A height is NaN where the local design is singular.
+        """
+        x, kernel = self._x, get_kernel("gaussian")
+        basis = regressors(2, kernel)
+        across = kernel_powers(first, x[:, 0], bandwidths[0], kernel)
+        up = kernel_powers(second, x[:, 1], bandwidths[1], kernel)
+        moments = {m: across[m.count(0)] @ up[m.count(1)].T for m in design_moments(basis)}
+
+        heights, rest = np.full(moments[()].shape, self._y.mean()), self._y - self._y.mean()
+        penalty = 0.0
+        if stabilise:  # As in a fit, the local planes then only correct an additive pilot.
+            pilot = self._pilot(*bandwidths)
+            heights += np.add.outer(pilot(0, first), pilot(1, second))
+            rest = rest - pilot(0, x[:, 0]) - pilot(1, x[:, 1])
+            penalty = ridge(self._fit.estimate.sample, self._fit.settings)
+        row = first_row_of_inverse(moments, basis, kernel, penalty)
+        for term, entry in zip(basis, row, strict=True):
+            heights += entry * ((across[term.count(0)] * rest) @ up[term.count(1)].T)
+        return heights, moments[()]
+
+    @cached_property
+    def _fit(self) -> FitState:
+        line = Lattice({"y": self._y[None], "a": self._x.T[:1], "b": self._x.T[1:]})
+        widths = list(self._x.std(axis=0))
+        return state_of(line.fit("y", smooth=["a", "b"], bandwidth=widths, engine="binned"))
+
+    def _fit_pilot(self, *bandwidths: float) -> Pilot:
+        sample = self._fit.estimate.sample
+        parts = Estimate(sample, self._fit.settings, np.array(bandwidths))
+        return lambda k, at: (
+            sample.splines[k].locate(sample.inside(k, at)[0]).interpolate(parts.pilot_table(k))
+        )
 
 
 def _variables(
@@ -41,13 +94,9 @@ def _variables(
     return [y, *(numeric_variable(lattice, name) for name in on)]
 
 
-def _usable_rows(variables: Sequence[xr.DataArray]) -> tuple[Floats, str]:
-    """A row for each site that has all the variables, and a note if they are only a sample."""
-    table = np.column_stack([variable.to_numpy().ravel() for variable in variables])
-    table = table[np.isfinite(table).all(axis=1)]
-    count = len(table)
-    table = table[some_of(count, _MOST_SITES)]
-    if count < _FEWEST_SITES:
+def _require_surface(variables: Sequence[xr.DataArray], table: Floats) -> None:
+    """Refuse a sample of a response and two regressors to which no surface can be fitted."""
+    if (count := len(table)) < _FEWEST_SITES:
         names = ", ".join(repr(variable.name) for variable in variables)
         raise ValueError(f"a surface needs {_FEWEST_SITES} sites with {names}; there are {count}")
     for variable, column in zip(variables, table.T, strict=True):
@@ -58,13 +107,6 @@ def _usable_rows(variables: Sequence[xr.DataArray]) -> tuple[Floats, str]:
             f"{variables[1].name!r} and {variables[2].name!r} lie on one line, so they span no "
             "surface; choose another pair with on="
         )
-    note = f" All this is for a sample of {len(table):,} of the {count:,} sites."
-    return table, note if len(table) < count else ""
-
-
-def _frame(ax: Axes, variable: xr.DataArray, values: Floats) -> None:
-    margin = 0.03 * np.ptp(values)
-    ax.set(xlabel=_style.axis_label(variable), xlim=(values.min() - margin, values.max() + margin))
 
 
 @_style.styled()
@@ -96,13 +138,14 @@ def slices(
     """
     lattice = lattice_or_wheat(lattice)
     height, *terms = _variables(lattice, response, on)
-    table, note = _usable_rows([height, *terms])
+    table, note = sample_of([height, *terms], _MOST_SITES)
+    _require_surface([height, *terms], table)
     y, x, names = table[:, 0], table[:, 1:], [str(term.name) for term in terms]
     fitted = Surface(x, y)
     starts, stops = x.min(axis=0), x.max(axis=0)
-    low, high = y.min() - 0.05 * np.ptp(y), y.max() + 0.05 * np.ptp(y)
+    low, high = padded(y, 0.05)
 
-    canvas = Canvas(1, 3, size=(900, UNDER_THREE_ROWS), width_ratios=(1.25, 1, 1))
+    canvas = Canvas("abc", width_ratios=(1.25, 1, 1))
     plan, side, result = canvas.axes
     lowest, highest = np.percentile(y, [1, 99])
     image = plan.imshow(np.zeros((2, 2)), vmin=lowest, vmax=highest, origin="lower", aspect="auto")
@@ -126,14 +169,12 @@ def slices(
 
     @lru_cache(maxsize=1)
     def draw_frames(k: int) -> None:
-        _frame(side, terms[1 - k], x[:, 1 - k])
-        _frame(result, terms[k], x[:, k])
+        for ax, j in ((side, 1 - k), (result, k)):
+            ax.set(xlabel=_style.axis_label(terms[j]), xlim=padded(x[:, j], 0.03))
 
     @lru_cache(maxsize=1)
     def draw_surface(bandwidth: float, stabilise: bool) -> None:
-        first, second = starts[:, None] + np.outer(
-            stops - starts, np.arange(0.5, _PIXELS) / _PIXELS
-        )
+        first, second = (starts + np.outer(np.arange(0.5, _PIXELS) / _PIXELS, stops - starts)).T
         widths = bandwidth * x.std(axis=0)
         surface, support = fitted.on_pairs(first, second, widths, stabilise)
         colours = np.asarray(image.cmap(image.norm(np.ma.masked_invalid(surface.T))))

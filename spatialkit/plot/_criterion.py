@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from spatialkit._base.options import choose
 from spatialkit._model.fitting.result import FitData, state_of
@@ -55,10 +54,7 @@ def cross_validation(fit: FitData, name: str | None = None, *, ax: Axes | None =
         (drawn,) = ax.plot(curve.index, curve.to_numpy(), label=_style.plain_text(own))
         chosen = record.best[own]
         ax.plot(chosen, record.curves[own][chosen], "o", color=drawn.get_color(), markersize=9)
-    ax.set_xscale("log")
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    _style.log_scale(ax)
     alone = len(names) == 1
     ax.set_xlabel(term_label(fit, names[0], "bandwidth") if alone else "bandwidth")
     plain = state_of(fit).weights is None and not state_of(fit).error_fit

@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator
 
 # Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness.
 BLUE = "#0072B2"
@@ -106,6 +107,14 @@ def axes_or_new(ax: Axes | None, *, size: tuple[float, float] | None = None) -> 
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     return ax
+
+
+def log_scale(ax: Axes) -> None:
+    """Make the horizontal axis logarithmic, with plain numbers at 1, 3, 10 and so on."""
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
 
 
 def plain_text(text: object) -> str:

@@ -39,7 +39,8 @@ def assert_picture_or_sentence(explorer):
 
 
 @pytest.mark.parametrize("name", [name for name in sk.explore.__all__ if name.islower()])
-def test_it_opens_and_survives_every_extreme(name):
+def test_it_opens_and_survives_every_extreme(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)  # The workbench has a button that saves a report.
     settings = matplotlib.rcParams.copy()
     make = getattr(sk.explore, name)
     explorer = make(n_replicates=40) if "n_replicates" in signature(make).parameters else make()

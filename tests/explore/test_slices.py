@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit.explore._surface import Surface
+from spatialkit.explore._slices import Surface
 
 SUMS = ["grain_ns", "grain_ew"]
 

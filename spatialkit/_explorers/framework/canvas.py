@@ -1,33 +1,30 @@
 """A figure that is drawn once, after which only its moving parts are drawn again."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from io import BytesIO
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.gridspec import SubplotSpec
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 from PIL import Image
 
+from spatialkit._base.typing import Floats
 from spatialkit._explorers.framework.dark import PAPER, DarkRenderer
 from spatialkit.plot import _style
 
-# With its controls and its sentence, a picture of this height fits the part of a
+# With two or three rows of controls and its sentence, a picture of this size fits the part of a
 # 1366 × 650 window that JupyterLab leaves to a notebook.
-UNDER_TWO_ROWS, UNDER_THREE_ROWS = 392, 360
-
-_DPI = 100
+_UNDER_TWO_ROWS, _UNDER_THREE_ROWS = (900, 392), (900, 360)
 _Part = TypeVar("_Part", bound=Artist)
-# A quick look, a sharp one, and the plain one that `Explorer.png` gives.
+# Each look holds megabytes. These are a quick one, a sharp one, and that of `Explorer.png`.
 _MOST_LOOKS = 3
 
 
@@ -42,55 +39,55 @@ PLAIN = Look()
 
 
 class Canvas:
-    """An explorer's figure: `size` pixels, with a grid of axes listed flat in `axes`.
+    """An explorer's figure, with its panels listed in `axes` in reading order.
+
+    `panels` is a mosaic of matplotlib's: "ab" is two side by side, and in "ab;cb" the second is as
+    high as the other two. `size` is in pixels, and by default fills what the controls leave of a
+    small laptop's screen. A lower `dpi` makes all type and marks smaller.
 
     Ticks and text are the slow part of drawing, so everything not marked as `moving` is kept as a
     background. Changing anything else is safe: matplotlib notes it, and it is drawn afresh.
     """
 
     def __init__(
-        self, rows: int = 1, columns: int = 1, *, size: tuple[int, int] = (900, 360), **grid: Any
+        self, panels: Any = "a", *, size: tuple[int, int] | None = None, dpi: int = 100, **grid: Any
     ) -> None:
-        self.size = size
-        with _style.styled():
-            self.figure = Figure((size[0] / _DPI, size[1] / _DPI), dpi=_DPI, facecolor="white")
-            self.figure.set_layout_engine("none")
-            self.axes = self._add_axes(rows, columns, **grid)
+        self._dpi, self._fills_screen = dpi, size is None
+        self.figure = Figure(dpi=dpi, facecolor="white", layout="constrained")
+        self.figure.set_layout_engine("none")  # `render` runs it, and only when it is needed.
         FigureCanvasAgg(self.figure)
-        self._moving: list[Artist] = []
-        self._laid_out = False
-        self._renderers: dict[Look, RendererAgg] = {}
-        self._backgrounds: dict[Look, Any] = {}
+        self._resize(size or _UNDER_TWO_ROWS)
+        self._renderer = lru_cache(_MOST_LOOKS)(self._new_renderer)
+        self._background = lru_cache(_MOST_LOOKS)(self._draw_background)
+        self.clear(panels, **grid)
 
-    @contextmanager
-    def afresh(self, columns: int, *, keep_layout: bool = False) -> Iterator[list[Axes]]:
-        """Empty the figure, and give a row of new axes to draw on."""
-        places = [ax.get_position(original=True) for ax in self.figure.axes]
-        laid_out, self._laid_out = self._laid_out, False
+    def make_room(self, n_controls: int) -> None:
+        """Leave room above for this many controls, two to a row, unless a size was given."""
+        if self._fills_screen and n_controls > 4:
+            self._resize(_UNDER_THREE_ROWS)
+
+    def _resize(self, size: tuple[int, int]) -> None:
+        self.size = size
+        self.figure.set_size_inches(np.divide(size, self._dpi))
+
+    @_style.styled()
+    def clear(self, panels: Any = None, **grid: Any) -> None:
+        """Empty the figure, and give it any new panels. Drawing fits them to their labels."""
         for ax in self.figure.axes:  # `Figure.clear` would take the time to reset each one first.
             self.figure.delaxes(ax)
         self.figure.clear()
-        self.axes = self._add_axes(1, columns)
-        yield self.axes
-        if keep_layout and laid_out and len(places) == len(self.figure.axes):
-            for ax, place in zip(self.figure.axes, places, strict=True):
-                ax.set_position(place)
-            self._laid_out = True
-
-    def _add_axes(self, rows: int, columns: int, **grid: Any) -> list[Axes]:
-        axes = list(self.figure.subplots(rows, columns, squeeze=False, **grid).flat)
-        for ax in axes:
+        self._moving: list[Artist] = []
+        self._laid_out = False
+        self.axes = list(self.figure.subplot_mosaic(panels, **grid).values()) if panels else []
+        for ax in self.axes:
             # Ticks are made when the figure is drawn, by which time the style has been lifted.
             ax.tick_params(labelsize=_style.SETTINGS["xtick.labelsize"])
-        return axes
 
-    def join(self, first: Axes, last: Axes) -> None:
-        """Stretch one panel over the grid as far as another, which is removed."""
-        start, stop = first.get_subplotspec(), last.get_subplotspec()
-        assert start is not None and stop is not None
-        first.set_subplotspec(SubplotSpec(start.get_gridspec(), start.num1, stop.num2))
-        self.axes.remove(last)
-        last.remove()
+    def place(self, boxes: list[Bbox]) -> None:
+        """Put the panels in these places, which is quicker than fitting them to their labels."""
+        for ax, box in zip(self.figure.axes, boxes, strict=True):
+            ax.set_position(box)
+        self._laid_out = True
 
     def moving(self, artist: _Part) -> _Part:
         """Mark an artist as one that updates change, and return it. It is drawn on top."""
@@ -101,6 +98,12 @@ class Canvas:
     def line(self, ax: Axes, *style: str, **options: Any) -> Line2D:
         """An empty moving line, to be filled by `line.set_data(x, y)`."""
         return self.moving(ax.plot([], [], *style, **options)[0])
+
+    def lines(self, ax: Axes, **options: Any) -> LineCollection:
+        """Any number of moving lines, to be filled by `lines.set_segments`."""
+        lines = LineCollection([], **options)
+        ax.add_collection(lines, autolim=False)
+        return self.moving(lines)
 
     def band(self, ax: Axes, colour: str = _style.ESTIMATE, **options: Any) -> PolyCollection:
         """An empty moving band, to be filled by `set_band`."""
@@ -119,33 +122,23 @@ class Canvas:
         options = {"loc": "outside lower center", "ncols": min(len(entries), 4), **options}
         self.figure.legend(list(entries.values()), list(entries), **options)
 
-    def lay_out_again(self) -> None:
-        """Fit the panels to their labels at the next drawing; otherwise they never shift."""
-        self._laid_out = False
-
     def render(self, look: Look = PLAIN) -> Image.Image:
         """The picture as it now stands."""
-        self._moving = [artist for artist in self._moving if artist.figure is not None]
         if not self._laid_out:
             # A map keeps its shape, so its labels settle only on a second pass.
             for _ in range(2):
                 ConstrainedLayoutEngine(w_pad=0.09, h_pad=0.05).execute(self.figure)
         if self.figure.stale or not self._laid_out:
-            self._backgrounds.clear()
+            self._background.cache_clear()
         self._laid_out = True
         renderer = self._renderer(look)
-        self.figure.dpi = _DPI * look.scale
+        self.figure.dpi = self._dpi * look.scale
         try:
-            if look in self._backgrounds:
-                renderer.restore_region(self._backgrounds[look])
-            else:
-                self._draw_background(renderer)
-                self._backgrounds[look] = renderer.copy_from_bbox(self.figure.bbox)
+            renderer.restore_region(self._background(look))
             for artist in sorted(self._moving, key=Artist.get_zorder):
-                if artist.axes is None or artist.axes.get_visible():
-                    artist.draw(renderer)
+                artist.draw(renderer)
         finally:
-            self.figure.dpi = _DPI
+            self.figure.dpi = self._dpi
             self.figure.stale = False
         return Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
 
@@ -156,24 +149,17 @@ class Canvas:
 
     def notice(self, text: str, look: Look = PLAIN) -> Image.Image:
         """A picture of the same size that holds only `text`."""
-        sheet = Canvas(size=self.size)
-        sheet.axes[0].set_axis_off()
+        sheet = Canvas(None, size=self.size)
         sheet.figure.text(0.5, 0.5, text, ha="center", va="center", size=15, color=_style.BLACK)
-        sheet._laid_out = True
+        sheet.place([])
         return sheet.render(look)
 
-    def _renderer(self, look: Look) -> RendererAgg:
-        """This look's renderer. Each holds megabytes, so the one longest unused is let go."""
+    def _new_renderer(self, look: Look) -> RendererAgg:
         width, height = (round(side * look.scale) for side in self.size)
-        kind = DarkRenderer if look.dark else RendererAgg
-        renderer = self._renderers.pop(look, None) or kind(width, height, _DPI * look.scale)
-        self._renderers[look] = renderer
-        for unused in list(self._renderers)[:-_MOST_LOOKS]:
-            del self._renderers[unused]
-            self._backgrounds.pop(unused, None)
-        return renderer
+        return (DarkRenderer if look.dark else RendererAgg)(width, height, self._dpi * look.scale)
 
-    def _draw_background(self, renderer: RendererAgg) -> None:
+    def _draw_background(self, look: Look) -> Any:
+        renderer = self._renderer(look)
         # matplotlib draws images even when they are animated, so hide the moving parts outright.
         shown = [artist for artist in self._moving if artist.get_visible()]
         for artist in shown:
@@ -184,16 +170,7 @@ class Canvas:
         finally:
             for artist in shown:
                 artist.set_visible(True)
-
-
-def encode(pixels: Image.Image, *, quick: bool = False) -> bytes:
-    """A picture as a PNG file, or as a JPEG, which is several times quicker to write and read."""
-    file = BytesIO()
-    if quick:
-        pixels.save(file, "jpeg", quality=88, subsampling=0)
-    else:
-        pixels.save(file, "png", compress_level=1)
-    return file.getvalue()
+        return renderer.copy_from_bbox(self.figure.bbox)
 
 
 def set_band(band: PolyCollection, x: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
@@ -214,3 +191,9 @@ def set_limits(ax: Axes, *, x: ArrayLike | None = None, y: ArrayLike | None = No
             ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(finite.min(), finite.max())
             if (ticks[0], ticks[-1]) != current():
                 change(ticks[0], ticks[-1])
+
+
+def padded(values: Floats, share: float) -> tuple[float, float]:
+    """The limits of an axis that leave a share of their range on either side of some values."""
+    margin = share * (float(np.ptp(values)) or abs(float(values[0])) or 1.0)
+    return values.min() - margin, values.max() + margin

@@ -4,16 +4,57 @@ ipywidgets sends a held slider's newest value only once Python has finished with
 a slow explorer skips values and no queue builds up.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
-from math import log10
+from math import log, log10
 from typing import Any
 
 import ipywidgets as widgets
 import numpy as np
 
 from spatialkit._base.options import flag
-from spatialkit._explorers.framework.sliders import FloatLogSlider, FloatSlider
+
+
+class _Steady(widgets.Widget):
+    """A slider of fractional numbers that stays where Python puts it.
+
+    In the browser, ipywidgets 8 rounds a continuously updating slider to its step whenever it is
+    drawn or moved from Python, and sends the result back as if a hand had moved it. That would draw
+    every frame twice, stop Play, and pull a drag back to where it was a moment ago.
+    """
+
+    def send_state(self, key: Any = None) -> None:
+        if key != "value":
+            super().send_state(key)
+            return
+        # The browser sends nothing back while it believes that updates are not continuous.
+        for state in (
+            {"value": self.value, "continuous_update": False},
+            {"continuous_update": self.continuous_update},
+        ):
+            self._send({"method": "update", "state": state, "buffer_paths": []})
+
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        if "value" in sync_data and self._step_of(sync_data["value"]) == self._step_of(self.value):
+            # This is the rounding of a newly drawn slider, and no move.
+            super().set_state({key: new for key, new in sync_data.items() if key != "value"})
+            self.send_state("value")
+        else:
+            super().set_state(sync_data)
+
+    def _step_of(self, value: float) -> int:
+        return round((value - self.min) / self.step)
+
+
+class FloatSlider(_Steady, widgets.FloatSlider):
+    """ipywidgets' slider of the same name."""
+
+
+class FloatLogSlider(_Steady, widgets.FloatLogSlider):
+    """ipywidgets' slider of the same name."""
+
+    def _step_of(self, value: float) -> int:
+        return super()._step_of(log(value, self.base))
 
 
 def appearance(label: str) -> dict[str, Any]:
@@ -31,6 +72,11 @@ def appearance(label: str) -> dict[str, Any]:
 def half_row() -> widgets.Layout:
     """Half of a row, or all of it in a narrow window."""
     return widgets.Layout(width="calc(50% - 4px)", min_width="340px")
+
+
+def rows(children: Iterable[widgets.Widget]) -> widgets.Box:
+    """Widgets side by side, on as many rows as they need."""
+    return widgets.Box(list(children), layout=widgets.Layout(flex_flow="row wrap"))
 
 
 def slider(
@@ -77,16 +123,26 @@ def checkbox(label: str, *, value: bool = False) -> widgets.Widget:
     return widgets.Checkbox(value=value, **appearance(label))
 
 
+def button(label: str, action: Callable[[], object], **options: Any) -> widgets.Button:
+    """A button as wide as its label."""
+    options.setdefault("layout", {"width": "auto", "flex": "none"})
+    made = widgets.Button(description=label, **options)
+    made.on_click(lambda _: action())
+    return made
+
+
 def _listed(options: Iterable[Any] | Mapping[str, Any]) -> list[Any]:
     return list(options.items() if isinstance(options, Mapping) else options)
 
 
+def _entries(control: widgets.Widget) -> list[tuple[Any, Any]]:
+    """The label and the value of each entry in a menu."""
+    return [o if isinstance(o, tuple) and len(o) == 2 else (o, o) for o in control.options]
+
+
 def choices(control: widgets.Widget) -> list[Any]:
     """The values in a menu, without their labels."""
-    return [
-        option[1] if isinstance(option, tuple) and len(option) == 2 else option
-        for option in control.options
-    ]
+    return [value for _, value in _entries(control)]
 
 
 def ends(control: widgets.Widget) -> tuple[float, float] | None:
@@ -128,8 +184,7 @@ def readout(control: widgets.Widget, value: Any) -> str:
     if isinstance(control, widgets.Checkbox):
         return "ticked" if value else "not ticked"
     if hasattr(control, "options") and value in choices(control):
-        option = control.options[choices(control).index(value)]
-        return str(option[0] if isinstance(option, tuple) and len(option) == 2 else option)
+        return str(_entries(control)[choices(control).index(value)][0])
     try:
         return format(value, control.readout_format)
     except (AttributeError, TypeError, ValueError):  # Any widget may serve as a control.
@@ -161,10 +216,8 @@ def typed_value(control: widgets.Widget, text: str) -> Any:
             value = shown
         value = min(max(value, span[0]), span[1])
         if isinstance(control.value, int):
-            steps = min(
-                round((value - span[0]) / control.step), (span[1] - span[0]) // control.step
-            )
-            return span[0] + steps * control.step
+            most = (span[1] - span[0]) // control.step
+            return span[0] + min(round((value - span[0]) / control.step), most) * control.step
         return value
     labelled = {plain(readout(control, value)): value for value in choices(control)}
     if plain(text) in labelled:

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
+from html import escape
 from threading import RLock
 from time import perf_counter
 from typing import Any, Self
@@ -15,14 +17,11 @@ from spatialkit._base.messages import Message
 from spatialkit._base.options import choose
 from spatialkit._base.text import printable
 from spatialkit._base.warnings import SpatialkitWarning
-from spatialkit._explorers.framework import parts
+from spatialkit._explorers.framework import controls as make
 from spatialkit._explorers.framework.canvas import Canvas, Look
-from spatialkit._explorers.framework.controls import move, takes_text, typed_value
-from spatialkit._explorers.framework.gestures import Gestures, Sweep
-from spatialkit._explorers.framework.picture import PictureWidget
-from spatialkit._explorers.framework.player import Player
-from spatialkit._explorers.framework.screen import Paint, Screen
-from spatialkit._explorers.framework.still import Bundle, Still, view_of
+from spatialkit._explorers.framework.gestures import Gestures, Player, Sweep
+from spatialkit._explorers.framework.picture import Paint, PictureWidget
+from spatialkit._explorers.framework.still import Bundle, Still, how_to_wake, view_of
 from spatialkit.plot._picture import picture_bundle
 from spatialkit.plot._style import styled
 
@@ -32,6 +31,8 @@ Progress = Callable[[float], None]
 _DRAWING = RLock()
 # At 15 frames a second, drawing and sending a frame leave about this long for computing it.
 _QUICK_SECONDS = 0.03
+_LEAST_WIDTH = 900
+_HIDDEN_BAR = {"display": "none", "flex": "1 1 80px", "width": "auto"}  # Until a long run reports.
 
 
 class Explorer:
@@ -116,25 +117,35 @@ class Explorer:
         self._canvas, self._update, self._alt, self._button = canvas, update, alt, button
         self._gestures, self._ready, self._advice = gestures or Gestures(), ready, advice
         self._main = sweep or next(iter(self.controls))
-        self._actions: dict[str, Callable[[Progress], None] | None] = {}
-        self._actions.update({button: None} if button else {}, **(actions or {}))
+        self._actions = dict.fromkeys([button] if button else []) | dict(actions or {})
         self._deferring = self._saved = False
         self._unfolds, self._sketches = unfolds, sketches
         self._slow = self._rough = False
 
         hint = self._gestures.hint
+        has_toolbar = bool(play or self._actions or hint)
+        canvas.make_room(len(self.controls) + has_toolbar)
         picture = self._picture_widget = PictureWidget(size=list(canvas.size), alt=alt, hint=hint)
-        self._screen = Screen(picture)
         self._player = Player(picture, lambda: self._sweep, self._go_to)
-        self._caption, self._bar = parts.caption(), parts.progress_bar()
-        buttons = [parts.button(label, self.press) for label in self._actions]
-        self._toolbar = parts.toolbar([self._player.button] * play + buttons, self._bar, hint)
-        self._panel = parts.rows([*self.controls.values(), self._toolbar])
-        self.widget = parts.column([self._panel, picture, self._caption, *below], canvas.size[0])
+        self._buttons = {
+            label: make.button(label, partial(self.press, label), button_style="primary")
+            for label in self._actions
+        }
+        self._bar = widgets.FloatProgress(max=1.0, layout=_HIDDEN_BAR)
+        # Room for three lines, so that the page does not jump.
+        self._caption = widgets.HTML(layout={"min_height": "61px"}).add_class("spatialkit-sentence")
+        note = widgets.HTML(guarded(escape(hint))).add_class("spatialkit-hint")
+        tools = [*[self._player.button] * play, *self._buttons.values(), self._bar, note]
+        toolbar = widgets.Box(tools, layout=make.half_row()).add_class("spatialkit-toolbar")
+        panel = make.rows([*self.controls.values(), *[toolbar] * has_toolbar])
+        self.widget = widgets.VBox(
+            [panel, picture, self._caption, *below],
+            layout={"max_width": f"{max(canvas.size[0], _LEAST_WIDTH)}px"},
+        ).add_class("spatialkit-explorer")
         self._still = Still(self.widget, alt)
         for control in self.controls.values():
             control.add_class("spatialkit-control").observe(self._moved, names="value")
-            if takes_text(control):
+            if make.takes_text(control):
                 control.add_class("spatialkit-typed")
         picture.observe(self._typed, names="typed")
         picture.observe(self._touched, names=["pointer", "presses"])
@@ -177,7 +188,7 @@ class Explorer:
         b'PNG'
         """
         with self._holding():
-            return self._screen.png
+            return self._picture_widget.png()
 
     def set(self, **values: Any) -> Self:
         """Move controls by name, and bring the picture up to date.
@@ -204,7 +215,7 @@ class Explorer:
                 choose("control", name, self.controls)
             try:
                 for name, value in values.items():
-                    move(name, self.controls[name], value)
+                    make.move(name, self.controls[name], value)
             except ValueError:
                 for name, value in before.items():
                     if self.controls[name].value != value:
@@ -251,7 +262,7 @@ class Explorer:
     def _repr_mimebundle_(self, **options: Any) -> tuple[Bundle, Bundle]:
         # The picture stands in for the controls wherever no kernel is running.
         bundle = {**view_of(self.widget), **picture_bundle(self.png, self._described())}
-        bundle["text/html"] += guarded(paragraph(self.sentence) + parts.how_to_wake(self.controls))
+        bundle["text/html"] += guarded(paragraph(self.sentence) + how_to_wake(self.controls))
         return bundle, {"image/png": {"alt": self._described()}}
 
     @property
@@ -267,7 +278,7 @@ class Explorer:
             for value, label in zip(sweep.values, sweep.labels, strict=True):
                 self.set(**before | {sweep.name: value})
                 with self._holding():
-                    png = self._screen.drawn(Look(scale, dark))
+                    png = self._picture_widget.png(Look(scale, dark))
                 yield label, png, self.sentence
         finally:
             self.set(**before)
@@ -306,8 +317,8 @@ class Explorer:
 
     def _typed(self, change: Any) -> None:
         for control in self.controls.values():
-            if takes_text(control) and control.description == change["new"]["label"]:
-                control.value = typed_value(control, change["new"]["text"])
+            if make.takes_text(control) and control.description == change["new"]["label"]:
+                control.value = make.typed_value(control, change["new"]["text"])
                 return
 
     def _touched(self, change: Any) -> None:
@@ -329,11 +340,11 @@ class Explorer:
             if self._rough:
                 self._refresh()
 
-    def _rested(self, change: Any) -> None:
+    def _rested(self, _change: Any) -> None:
         # This may run on another thread beside a cell, so it leaves global settings alone.
         with self._holding():
             self._finish()
-            self._screen.sharpen(change["new"])
+            self._picture_widget.sharpen()
             if self._still.shown and not self._saved:
                 self._still.update(*self._repr_mimebundle_())
                 self._saved = True
@@ -377,17 +388,17 @@ class Explorer:
 
     def _progress(self, fraction: float) -> None:
         self._bar.value, self._bar.layout.display = round(fraction, 2), "flex"
-        if self._unfolds and self._screen.wants_a_frame:
+        if self._unfolds and self._picture_widget.wants_a_frame:
             self._show(self._canvas.render)
 
     def _show(self, paint: Paint) -> None:
         self._saved = False
         with self._picture_widget.hold_sync():
-            self._screen.show(paint)
+            self._picture_widget.show(paint)
             self._picture_widget.zones = [
                 {"box": drag.box, "cursor": drag.cursor} for drag in self._gestures.drags
             ]
 
     def _say(self, text: str) -> None:
         """Put words under the picture. They stay until the next update."""
-        self._caption.value = parts.words(text)
+        self._caption.value = guarded(escape(text), "font-size:15px;line-height:1.35")

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.controls import place_of, readout, stops
+from spatialkit._explorers.framework.controls import button, place_of, readout, stops
+from spatialkit._explorers.framework.picture import PictureWidget
 
 Controls = Mapping[str, widgets.Widget]
 # A place in the picture, as shares of its width and height, from the bottom left.
@@ -19,6 +20,8 @@ Spot = Sequence[float]
 _MARGIN = 0.012
 # A sweep then takes four seconds at 15 frames a second.
 _MOST_STOPS = 61
+# A sweep lasts about five seconds, unless that would hold one frame for over a second.
+_SWEEP_MS, _SLOWEST_MS = 5000, 1000
 
 
 @dataclass(frozen=True)
@@ -109,3 +112,43 @@ class Sweep:
         values = [offered[place] for place in places]
         start = int(np.abs(places - place_of(control, control.value)).argmin())
         return cls(name, control.description, values, [readout(control, v) for v in values], start)
+
+
+class Player:
+    """The Play button. The browser keeps the time, so the kernel stays free and needs no thread."""
+
+    def __init__(
+        self,
+        picture: PictureWidget,
+        sweep: Callable[[], Sweep],
+        go_to: Callable[[Mapping[str, Any]], None],
+    ) -> None:
+        self._picture, self._sweep, self._go_to = picture, sweep, go_to
+        self._paused_at: int | None = None
+        layout = {"width": "84px", "flex": "none"}
+        self.button = button("Play", self._pressed, icon="play", layout=layout)
+        picture.observe(self._advance, names="tick")
+
+    def pause(self) -> None:
+        """Stop where it stands. Play goes on from there, unless the control is moved meanwhile."""
+        if self._picture.pace:
+            self._picture.pace, self._paused_at = 0, self._sweep().start
+            self.button.description, self.button.icon = "Play", "play"
+
+    def _pressed(self) -> None:
+        if self._picture.pace:
+            return self.pause()
+        sweep = self._sweep()
+        if sweep.start != self._paused_at or sweep.start == len(sweep.values) - 1:
+            self._go_to({sweep.name: sweep.values[0]})
+        self._picture.pace = min(_SWEEP_MS // len(sweep.values), _SLOWEST_MS)
+        self.button.description, self.button.icon = "Pause", "pause"
+
+    def _advance(self, _change: object) -> None:
+        if self._picture.pace:
+            sweep = self._sweep()
+            following = sweep.values[sweep.start + 1 :]
+            if following:
+                self._go_to({sweep.name: following[0]})
+            if len(following) <= 1:
+                self.pause()

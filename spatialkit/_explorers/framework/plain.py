@@ -12,7 +12,7 @@ import numpy as np
 
 from spatialkit._base.options import choose
 from spatialkit._explorers.framework import controls as make
-from spatialkit._explorers.framework.canvas import UNDER_THREE_ROWS, UNDER_TWO_ROWS, Canvas
+from spatialkit._explorers.framework.canvas import Canvas
 from spatialkit._explorers.framework.explorer import Explorer
 
 _OPTIONS = ("alt", "labels", "panels", "play", "rough")
@@ -85,13 +85,15 @@ def explorer(
         raise ValueError("an explorer needs a control; give one by name, such as slope=(0.0, 2.0)")
     if play and not make.takes_text(next(iter(made.values()))):
         raise ValueError("play=True sweeps the first control, which must therefore be a slider")
-    canvas = Canvas(size=(900, UNDER_TWO_ROWS if len(made) + play <= 4 else UNDER_THREE_ROWS))
+    canvas = Canvas(None)
 
     def update(*, rough: bool, **values: Any) -> str:
         figures = _pyplot_figures()
-        # Fitting the panels to their labels takes longer than drawing them.
-        with canvas.afresh(panels, keep_layout=rough) as axes:
-            sentence = draw(axes[0] if panels == 1 else axes, **values, **fixed)
+        places = [ax.get_position(original=True) for ax in canvas.figure.axes]
+        canvas.clear([list(range(panels))])
+        sentence = draw(canvas.axes[0] if panels == 1 else canvas.axes, **values, **fixed)
+        if rough and len(places) == len(canvas.figure.axes):
+            canvas.place(places)
         if strays := _pyplot_figures() - figures:
             for number in strays:
                 sys.modules["matplotlib.pyplot"].close(number)

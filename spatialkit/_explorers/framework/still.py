@@ -4,11 +4,15 @@ A saved widget reopens as "model not found". So a second, static output follows 
 sheet in that output shows whichever of the two is of use.
 """
 
+from collections.abc import Mapping
+from html import escape
 from typing import Any
 from zlib import crc32
 
 import ipywidgets as widgets
 from IPython.display import DisplayHandle, display
+
+from spatialkit._explorers.framework.controls import readout
 
 Bundle = dict[str, Any]
 
@@ -33,6 +37,21 @@ _STYLE = (
 def view_of(widget: widgets.Widget) -> Bundle:
     """The part of an output that shows a widget, under ipywidgets 7 or 8."""
     return {_VIEW: {"version_major": 2, "version_minor": 0, "model_id": widget.model_id}}
+
+
+def how_to_wake(controls: Mapping[str, widgets.Widget]) -> str:
+    """What a saved explorer says in place of its controls, as HTML."""
+    settings = (
+        control.description
+        + ("" if isinstance(control, widgets.Box) else f" = {readout(control, control.value)}")
+        for control in controls.values()
+        if control.layout.display != "none"
+    )
+    labels = escape("; ".join(dict.fromkeys(settings)))
+    return (
+        '<p class="spatialkit-wake"><em>This is a saved picture. To wake the explorer, run the '
+        f"cells above and then run this cell. Its controls are: {labels}.</em></p>"
+    )
 
 
 class Still:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from textwrap import indent
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from spatialkit._api.lattice import Lattice
 from spatialkit._lattice.layout import FIELD, is_stack, site_positions
 from spatialkit._model.fitting.result import state_of
 from spatialkit._model.inference.test_result import TestResult
+from spatialkit._model.reporting.summary import Summary
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._report.ranking import Ranking
 from spatialkit.explore._workbench.script import assigning, call, summing
@@ -27,6 +28,16 @@ class Test(NamedTuple):
     method: str
     terms: tuple[str, ...]
     claim: str
+
+
+@lru_cache(maxsize=1)  # It serves again while only the fit's options change.
+def _prepared(
+    source: Source, response: str, as_presence: bool, edge: str, sums: tuple[tuple[str, str], ...]
+) -> Lattice:
+    field, amount = source.lattice, source.lattice[response]
+    if as_presence:
+        field = field.assign(**{response: (amount > 0).where(amount.notnull())})
+    return field.assign(**{name: field.neighbour_sum(response, to, edge=edge) for name, to in sums})
 
 
 @dataclass(frozen=True)
@@ -76,28 +87,18 @@ class Analysis:
     @cached_property
     def field(self) -> Lattice:
         """The lattice, with the sums that the model uses."""
-        key = self.response, self.as_presence, self.edge, *self._new_sums
-        if key not in (prepared := self.source.prepared):
-            prepared.clear()
-            prepared[key] = self._prepare()
-        return prepared[key]
-
-    def _prepare(self) -> Lattice:
-        field = self.source.lattice
-        if self.as_presence:
-            amount = field[self.response]
-            field = field.assign(**{self.response: (amount > 0).where(amount.notnull())})
-        return field.assign(
-            **{
-                name: field.neighbour_sum(self.response, which, edge=self.edge)
-                for name, which in self._new_sums.items()
-            }
-        )
+        sums = tuple(self._new_sums.items())
+        return _prepared(self.source, self.response, self.as_presence, self.edge, sums)
 
     @cached_property
     def fit(self) -> Fit:
         """The fitted model."""
         return self.field.fit(self.response, **self._options)
+
+    @cached_property
+    def summary(self) -> Summary:
+        """The fit's summary."""
+        return self.fit.summary()
 
     @property
     def factors(self) -> list[str]:
@@ -191,13 +192,8 @@ class Analysis:
             widths = (self.bandwidth * self._spread(name) or 1.0 for name in smooth)
             rounded = (float(f"{width:.3g}") for width in widths)
             options["bandwidth"] = dict(zip(smooth, rounded, strict=True))
-        for name in (
-            *["method"] * bool(smooth),
-            "effects",
-            "errors",
-            "family",
-            *self.family_options,
-        ):
+        settings = [*["method"] * bool(smooth), "effects", "errors", "family", *self.family_options]
+        for name in settings:
             if (value := getattr(self, name)) != getattr(Analysis, name):  # The default.
                 options[name] = value
         return options

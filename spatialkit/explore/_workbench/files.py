@@ -1,26 +1,28 @@
-"""The workbench's ways in for a file: an upload, or a path."""
+"""The workbench's files: one comes by upload or by its path, and none of the user's is replaced."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
+from itertools import count
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import ipywidgets as widgets
 
 from spatialkit._api.lattice import Lattice
 from spatialkit._api.reading import read_lattice
+from spatialkit._base.files import write_file
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.text import listed
 from spatialkit._base.warnings import SpatialkitWarning
+from spatialkit._explorers.framework.controls import button, rows
 from spatialkit._io.read import FORMATS, column_names
-from spatialkit.explore._workbench.layout import button, show
+from spatialkit.explore._workbench.layout import show, words
 from spatialkit.explore._workbench.options import OptionsForm, button_label, wording
-from spatialkit.explore._workbench.saving import keep_upload
 from spatialkit.explore._workbench.script import reading
 from spatialkit.explore._workbench.source import Source
-from spatialkit.explore._workbench.text import words
 from spatialkit.explore._workbench.wording import as_sentence
 from spatialkit.plot import _style
 
@@ -33,6 +35,7 @@ _TOO_LARGE = (
 # code for no data was read as a value, a rare label was lost, or the lines are not what they were
 # taken for. The file waits for a decision.
 _DOUBTS = {"select", "stack", "missing", "how", "layout"}
+_UPLOADS = Path("uploads")
 
 
 class FilePanel:
@@ -60,7 +63,7 @@ class FilePanel:
         self.bar = widgets.HBox()
         self._new_upload()
         self._status = widgets.HTML(words(_HINT))
-        self.offers = widgets.Box(layout=widgets.Layout(flex_flow="row wrap"))
+        self.offers = rows([])
         self._settings = widgets.VBox(
             [self.offers, self.form.widget, widgets.HBox([self.again, self.form.everything])]
         )
@@ -189,7 +192,7 @@ def _source(
     path = content if isinstance(content, Path) else Path(name)
     if isinstance(content, bytes):
         with suppress(OSError):  # The code then looks for the file beside the notebook.
-            path = keep_upload(name, content)
+            path = _keep_upload(name, content)
     stack = options.get("stack", [])
     return Source(
         lattice,
@@ -204,3 +207,26 @@ def _columns(content: bytes | Path, options: dict[str, Any]) -> list[str]:
     with warnings.catch_warnings(action="ignore"), suppress(OSError):  # Reading has told of both.
         return column_names(content, **options)
     return []
+
+
+def free_name(path: Path, content: bytes | None = None) -> Path:
+    """The path, numbered if it is taken by anything but a file with this same content."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+    while os.path.lexists(path) and not _holds(path, content):
+        path = next(numbered)
+    return path
+
+
+def _keep_upload(name: str, content: bytes) -> Path:
+    """Where an upload can be read again: beside the notebook if it is there, or else in a copy."""
+    path = Path(PureWindowsPath(name).name.lstrip(".") or "upload")  # Either slash ends a folder.
+    if _holds(path, content):
+        return path
+    _UPLOADS.mkdir(exist_ok=True)
+    path = free_name(_UPLOADS / path, content)
+    return path if path.exists() else write_file(path, content)
+
+
+def _holds(path: Path, content: bytes | None) -> bool:
+    alike = content is not None and path.is_file() and path.stat().st_size == len(content)
+    return alike and path.read_bytes() == content

@@ -1,8 +1,16 @@
-"""The workbench's frame: controls beside results, in the 930 × 530 pixels of a small laptop."""
+"""The workbench's frame and HTML: controls beside results, on a small laptop's screen.
 
-from collections.abc import Callable, Mapping, Sequence
+Names and messages come from the user's file, and must stay text.
+"""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from html import escape
 
 import ipywidgets as widgets
+
+from spatialkit._base.html import guarded
+from spatialkit._explorers.framework.controls import rows
 
 PICTURE_SIZE = (596, 352)
 WIDTH = "930px"
@@ -20,6 +28,8 @@ _STYLE = """<style>
   font-size: 13px !important; line-height: 16px !important;
 }
 .spatialkit-workbench .spatialkit-terms { border-top: 1px solid var(--jp-border-color2, #ddd); }
+.spatialkit-workbench .spatialkit-tests { flex: none; }
+.spatialkit-tests .widget-button { flex-grow: 1 !important; padding: 0 4px; }
 .spatialkit-terms .widget-dropdown { --jp-widgets-inline-height: 25px; }
 .spatialkit-terms .widget-dropdown:not(.spatialkit-in-use) select { opacity: 0.7; }
 .spatialkit-terms .spatialkit-in-use :is(label, select) { font-weight: bold; }
@@ -29,6 +39,11 @@ _STYLE = """<style>
 a.spatialkit-download { margin: 0; vertical-align: top;
   color: inherit; text-decoration: none; white-space: nowrap; }
 </style>"""
+NO_FIT = "There is no fit at these settings."
+_COPY = (
+    "const code = this.nextElementSibling; getSelection().selectAllChildren(code);"
+    "this.textContent = document.execCommand('copy') ? 'Copied' : 'Now press Ctrl+C'"
+)
 
 
 def beside(control: widgets.Widget) -> widgets.Widget:
@@ -50,14 +65,6 @@ def show(widget: widgets.Widget, visible: object) -> None:
     widget.layout.display = None if visible else "none"
 
 
-def button(label: str, action: Callable[[], object], **options: str) -> widgets.Button:
-    """A button as wide as its label."""
-    layout = widgets.Layout(width="auto", flex="0 0 auto")
-    made = widgets.Button(description=label, layout=layout, **options)
-    made.on_click(lambda _: action())
-    return made
-
-
 def tabs(pages: Mapping[str, widgets.Widget]) -> widgets.Tab:
     """Pages of one height, each of which scrolls by itself."""
     layout = widgets.Layout(height=f"{_PAGE}px", overflow="auto", display="block")
@@ -71,27 +78,44 @@ def tabs(pages: Mapping[str, widgets.Widget]) -> widgets.Tab:
 def frame(
     top: Sequence[widgets.Widget],
     controls: Sequence[widgets.Widget],
-    toolbar: widgets.Box,
+    tools: Sequence[widgets.Widget],
     pages: widgets.Tab,
     caption: widgets.Widget,
 ) -> list[widgets.Widget]:
     """The workbench's parts in their places. In a narrow window the results go underneath."""
-    toolbar.layout = widgets.Layout(flex="0 0 auto", flex_flow="row wrap")
-    for part in toolbar.children:
-        if isinstance(part, widgets.Button):
-            part.layout = widgets.Layout(width="auto", flex="1 1 auto", padding="0 4px")
-    caption.layout = widgets.Layout(flex="1 1 0", overflow="auto", min_height="0")
-    height = f"{_HEIGHT}px"
-    side = widgets.Layout(flex=f"0 0 {_SIDE}px", height=height, overflow="hidden")
-    main = widgets.Layout(flex="1 1 480px", height=height, overflow="hidden", min_width="0")
-    columns = [
-        widgets.VBox([*controls, toolbar], layout=side),
-        widgets.VBox([pages, caption], layout=main),
-    ]
-    style = widgets.HTML(_STYLE, layout=widgets.Layout(display="none"))
+    caption.layout = {"flex": "1 1 0", "overflow": "auto", "min_height": "0"}
+    column = {"height": f"{_HEIGHT}px", "overflow": "hidden", "min_width": "0"}
+    toolbar = rows(tools).add_class("spatialkit-tests")
+    side = widgets.VBox([*controls, toolbar], layout=column | {"flex": f"0 0 {_SIDE}px"})
+    main = widgets.VBox([pages, caption], layout=column | {"flex": "1 1 480px"})
     top[0].layout.flex = "1 1 auto"
-    return [
-        style,
-        widgets.HBox(top),
-        widgets.Box(columns, layout=widgets.Layout(flex_flow="row wrap")),
-    ]
+    return [widgets.HTML(_STYLE, layout={"display": "none"}), widgets.HBox(top), rows([side, main])]
+
+
+def words(text: str, *, colour: str | None = None, size: int = 13) -> str:
+    """Plain text; with a colour, a message that has a bar down its side."""
+    bar = f";border-left:5px solid {colour};padding:4px 10px;margin:4px 0" if colour else ""
+    return guarded(escape(text), f"font-size:{size}px;line-height:1.35;overflow-wrap:anywhere{bar}")
+
+
+def rendered(body: str) -> str:
+    """Escaped markup, in the style of a notebook's outputs."""
+    return guarded(f'<div class="jp-RenderedHTMLCommon">{body}</div>', "line-height:1.35")
+
+
+def listing(code: str, *, button: bool = True) -> str:
+    """Source code, under a button that copies it."""
+    copy = f'<button class="jupyter-button" onclick="{_COPY}">Copy the Python</button>'
+    return guarded(
+        f'{copy * button}<pre style="font-size:12px;line-height:1.4;padding:8px;margin:4px 0;'
+        f'overflow-x:auto;background:rgba(128,128,128,0.12)">{escape(code)}</pre>'
+    )
+
+
+def download_link(label: str, name: str, content: bytes) -> str:
+    """A link that hands a file to the browser, which matters when Jupyter runs elsewhere."""
+    address = f"data:application/octet-stream;base64,{b64encode(content).decode()}"
+    return (
+        f'<a class="jupyter-button spatialkit-download" download="{escape(name)}" '
+        f'href="{address}">{escape(label)}</a>'
+    )

@@ -4,14 +4,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import ipywidgets as widgets
+from traitlets import Any as AnyTrait
+from traitlets import Unicode, observe, validate
 
-from spatialkit._explorers.framework.controls import choice_slider, dropdown
+from spatialkit._base.options import choose
+from spatialkit._explorers.framework.controls import choice_slider, choices, dropdown
 from spatialkit._model.specification.options import METHODS
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit.explore._workbench.analysis import Analysis
 from spatialkit.explore._workbench.layout import beside, show
-from spatialkit.explore._workbench.source import Source
-from spatialkit.explore._workbench.terms import LEFT_OUT, TermChooser
+from spatialkit.explore._workbench.source import Offer, Source
 from spatialkit.explore._workbench.wording import Control, is_open
 
 _WIDTHS = {"automatic": "cv", **{f"{k:g} × SD": k for k in (0.1, 0.2, 0.3, 0.5, 0.75, 1.0, 2.0)}}
@@ -37,6 +39,54 @@ _CONTROLS = {
     "bandwidth": Control("Bandwidth", _WIDTHS),
 }
 _ROLES = ("linear", "smooth", "random")
+_OF_A_RESPONSE = ("family", "exposure", "trials", "event", "errors", "edge", "terms")
+_LEFT_OUT = "left out"
+
+
+class TermChooser(widgets.Box):
+    """A menu for each term. Its value maps the terms in use to their roles, such as "smooth"."""
+
+    description = Unicode("Terms")
+    value = AnyTrait({})
+
+    def __init__(self) -> None:
+        self.rows: dict[str, widgets.Dropdown] = {}
+        self.offers: Mapping[str, Offer] = {}
+        layout = {"flex": "1 1 0", "overflow": "hidden auto", "margin": "4px 0"}
+        super().__init__(layout=widgets.Layout(flex_flow="column", **layout))
+        self.add_class("spatialkit-terms")
+
+    def offer(self, terms: Mapping[str, Offer]) -> None:
+        """Replace the terms, and leave them all out."""
+        self.offers, self.rows = terms, {}
+        for name, (label, roles) in terms.items():
+            entries = {_LEFT_OUT: _LEFT_OUT} | {role.label: key for key, role in roles.items()}
+            row = self.rows[name] = dropdown(label, entries)
+            row.style.description_width = "45%"
+            row.layout = widgets.Layout(width="auto", flex="0 0 auto", margin="0 2px")
+            row.observe(self._chosen, names="value")
+        self.children = list(self.rows.values())
+        self.value = {}
+
+    @validate("value")
+    def _checked(self, proposal: Any) -> dict[str, str]:
+        roles = proposal["value"]
+        if not isinstance(roles, Mapping):
+            raise ValueError(f"terms must be a dict such as {{'y_ew': 'smooth'}}, not {roles!r}")
+        for name, role in roles.items():
+            choose(f"role for {name!r},", role, choices(self.rows[choose("term", name, self.rows)]))
+        return {name: roles[name] for name in self.rows if roles.get(name, _LEFT_OUT) != _LEFT_OUT}
+
+    @observe("value")
+    def _show(self, change: Any) -> None:
+        for name, row in self.rows.items():
+            row.unobserve(self._chosen, names="value")
+            row.value = change["new"].get(name, _LEFT_OUT)
+            row.observe(self._chosen, names="value")
+            (row.add_class if name in change["new"] else row.remove_class)("spatialkit-in-use")
+
+    def _chosen(self, _change: object) -> None:
+        self.value = {name: row.value for name, row in self.rows.items()}
 
 
 class ModelControls:
@@ -67,7 +117,7 @@ class ModelControls:
                 for ask in (Source.terms, Source.menus, Source.proposal)
             )
         )
-        chosen = {response: self._model(response)} if alike else {}
+        chosen = {response: self._model()} if alike else {}
         menu.options = ()
         self.source, self._chosen = source, chosen
         menu.options = [(name, name) for name in responses]
@@ -132,11 +182,11 @@ class ModelControls:
                 steps.append(f"set “{rows[name].description}” to “{label}”")
         if not value:  # The option is to be left out.
             used = (n for n, key in self.controls["terms"].value.items() if key.startswith(option))
-            steps = [f"set “{rows[name].description}” to “{LEFT_OUT}”" for name in used]
+            steps = [f"set “{rows[name].description}” to “{_LEFT_OUT}”" for name in used]
         return " and ".join(steps)
 
-    def _model(self, response: str) -> dict[str, Any]:
-        return {name: self.controls[name].value for name in self.source.proposal(response)}
+    def _model(self) -> dict[str, Any]:
+        return {name: self.controls[name].value for name in _OF_A_RESPONSE}
 
     def _stock(self, name: str, entries: Mapping[str, Any] | Iterable[str]) -> None:
         """Fill a menu: its own first entry, if that has a label or is alone, and then these."""
@@ -146,7 +196,7 @@ class ModelControls:
 
     def _offer(self, change: Any) -> None:
         if change["old"] is not None:
-            self._chosen[change["old"]] = self._model(change["old"])
+            self._chosen[change["old"]] = self._model()
         if (response := change["new"]) is None:
             return
         for name, entries in self.source.menus(response).items():

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from spatialkit._base.messages import OneOf, Remedy
-from spatialkit._explorers.framework.controls import choices, dropdown
+from spatialkit._explorers.framework.controls import choices, dropdown, rows
 from spatialkit._lattice.tables.subsets import stack_names
 from spatialkit.explore._workbench.layout import in_form
 from spatialkit.explore._workbench.wording import Control, is_open, steps
@@ -100,7 +100,7 @@ class OptionsForm:
         self.fields: dict[str, widgets.Widget] = {}
         self.everything = widgets.Checkbox(description="Show every reading option", indent=False)
         self.everything.observe(lambda _: self._arrange(), names="value")
-        self.widget = widgets.Box(layout=widgets.Layout(flex_flow="row wrap"))
+        self.widget = rows([])
         self.clear()
 
     def clear(self) -> None:

@@ -1,5 +1,7 @@
 """From a file to a tested fit, and the Python that reproduces it."""
 
+from __future__ import annotations
+
 import os
 from functools import partial
 from pathlib import Path
@@ -10,7 +12,7 @@ import ipywidgets as widgets
 from spatialkit._api.fit import Fit
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.messages import Message
-from spatialkit._explorers.framework.explorer import Explorer, Progress
+from spatialkit._explorers.framework import Explorer, Progress
 from spatialkit._model.inference.test_result import TestResult
 from spatialkit._model.reporting.diagnostics import diagnose
 from spatialkit._report import results
@@ -18,14 +20,13 @@ from spatialkit._report.page import Contents, report
 from spatialkit.datasets import mercer_hall
 from spatialkit.explore._workbench import layout, verdicts
 from spatialkit.explore._workbench.analysis import Analysis, Test
-from spatialkit.explore._workbench.files import FilePanel, require_file
+from spatialkit.explore._workbench.files import FilePanel, free_name, require_file
+from spatialkit.explore._workbench.layout import NO_FIT, download_link, listing, rendered, words
 from spatialkit.explore._workbench.model import ModelControls
 from spatialkit.explore._workbench.picture import Picture
 from spatialkit.explore._workbench.ranking import RankingPage
-from spatialkit.explore._workbench.saving import download_link, free_name
 from spatialkit.explore._workbench.script import IMPORT
 from spatialkit.explore._workbench.source import Source
-from spatialkit.explore._workbench.text import NO_FIT, listing, rendered, words
 from spatialkit.explore._workbench.wording import as_sentence, for_controls
 from spatialkit.plot import _style
 
@@ -84,13 +85,11 @@ class Workbench(Explorer):
             "Data": widgets.VBox([self._files.page, self._pages["Data"]]),
         }
         self._tabs = layout.tabs({title: pages[title] for title in _TABS})
-        parts = self._toolbar.children
-        (save,) = (part for part in parts if part.description == _SAVE)
-        self._toolbar.children = [part for part in parts if part is not save]
+        *tests, save = self._buttons.values()
         self.widget.children = layout.frame(
             [self._files.bar, save, self._download],
             [self._title, *controls.values()],
-            self._toolbar,
+            [*tests, self._bar],
             self._tabs,
             self._caption,
         )
@@ -225,7 +224,7 @@ class Workbench(Explorer):
         for title in _OF_THE_FIT:
             self._pages[title].value = words(NO_FIT)
         self._checks = diagnose(analysis.fit)
-        summary = results.summary_html(analysis.fit.summary(), self._worded)
+        summary = results.summary_html(analysis.summary, self._worded)
         self._pages["Fit"].value = rendered(summary)
         checks = results.checks_html(analysis.fit, self._checks, self._worded)
         self._pages["Checks"].value = rendered(checks) + words("The report has their plots.")
@@ -301,12 +300,11 @@ def workbench(source: Lattice | str | os.PathLike[str] | None = None) -> Workben
     >>> bench.set(terms={"row": "smooth", "col": "smooth"}).fit.smooth
     ('row', 'col')
     """
-    if isinstance(source, Lattice):
-        code = f"{IMPORT}field = lattice  # what you gave the workbench"
-        return Workbench(Source(source, "your field", code))
     if source is not None and not isinstance(source, str | os.PathLike):
-        code = f"{IMPORT}field = sk.Lattice(data)  # what you gave the workbench"
-        return Workbench(Source(Lattice(source), "your field", code))
+        is_lattice = isinstance(source, Lattice)
+        given = "lattice" if is_lattice else "sk.Lattice(data)"
+        code = f"{IMPORT}field = {given}  # what you gave the workbench"
+        return Workbench(Source(source if is_lattice else Lattice(source), "your field", code))
     if source is not None:
         require_file(Path(source))
     # The wheat stays on show until a file has been read.

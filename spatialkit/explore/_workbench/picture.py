@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 
+from spatialkit._api.fit import Fit
 from spatialkit._base.typing import Floats
-from spatialkit._explorers.framework.canvas import Canvas, set_band, set_limits
-from spatialkit._model.fitting.prediction import curve
+from spatialkit._explorers.curves import Curve, partial_residuals
+from spatialkit._explorers.framework import Canvas, set_limits
 from spatialkit._model.fitting.result import state_of
 from spatialkit._report.ranking import Ranking
 from spatialkit.explore._workbench.analysis import Analysis
@@ -20,23 +22,24 @@ from spatialkit.explore._workbench.layout import PICTURE_SIZE
 from spatialkit.plot import _style
 from spatialkit.plot._field import field_map, image_of
 from spatialkit.plot._fit import component
-from spatialkit.plot._term import some_sites, term_label, term_values
+from spatialkit.plot._term import term_label
 
 MOST_PANELS = 4
 _MOST_LEVELS = 20
+_LONGEST_NAME = 19  # Its last half then holds the direction of a sum, such as _diagonal.
 _STRIP = 2.5  # A field with sides in a greater ratio gets the picture's whole height or width.
-_TYPE_SIZE = 8.5
+_DPI = 77  # Type of 11 points is then 12 pixels high, like that of the controls.
 
 
 class Picture:
     """Panels are built for a choice of data and terms; a new bandwidth only moves their parts."""
 
     def __init__(self) -> None:
-        self.canvas = Canvas(size=PICTURE_SIZE)
+        self.canvas = Canvas(size=PICTURE_SIZE, dpi=_DPI)
         self._built: object = None
         self._shown: object = None
         self._images: list[AxesImage] = []
-        self._curves: dict[str, tuple[Any, ...]] = {}
+        self._curves: dict[str, tuple[Curve, Line2D]] = {}
 
     def draw(self, analysis: Analysis, ranking: Ranking | None) -> None:
         """Show this analysis. The ranking gives way to curves, unless it is of the treatments."""
@@ -60,37 +63,25 @@ class Picture:
             return False
         fit, self._shown = analysis.fit, None
         self._images[1].set_data(image_of(fit.residuals))
-        for name, (_, band, line) in self._curves.items():
-            line.set_ydata(curve(fit, name, line.get_xdata()))
-            band.set_verts([])
+        for curve, _ in self._curves.values():
+            curve.show(fit, rough=True)
         return True
 
-    def _move_curves(self, fit: Any) -> None:
-        used, part = fit.residuals.notnull().to_numpy(), some_sites(fit.n_sites)
+    def _move_curves(self, fit: Fit) -> None:
+        # On the link's scale, or with their spatial part, residuals would dwarf the curve.
+        dotted = state_of(fit).family.is_linear and not state_of(fit).error_fit
         heights = []
-        for name, (points, band, line) in self._curves.items():
-            found = fit.component(name)
-            grid = found[next(iter(found["estimate"].dims))].to_numpy()
-            set_band(band, grid, found["lower"], found["upper"])
-            line.set_data(grid, found["estimate"])
-            if state_of(fit).family.is_linear and not state_of(fit).error_fit:
-                heights.append(fit.partial_residuals(name).to_numpy()[used][part])
-                points.set_data(term_values(fit, name)[part], heights[-1])
-            else:  # On the link's scale, or with their spatial part, residuals dwarf the curve.
-                points.set_data([], [])
-                heights += [found["lower"].to_numpy(), found["upper"].to_numpy()]
-            heights.append(found["estimate"].to_numpy())
-            set_limits(line.axes, x=grid)
-        for _, _, line in self._curves.values():  # One scale shows which term matters more.
-            set_limits(line.axes, y=np.concatenate(heights))
+        for name, (curve, dots) in self._curves.items():
+            grid, estimate, *band = curve.show(fit)
+            dots.set_data(*partial_residuals(fit, name) if dotted else ([], []))
+            heights += [estimate, dots.get_ydata(), *([] if dotted else band)]
+            set_limits(curve.ax, x=grid)
+        for curve, _ in self._curves.values():  # One scale shows which term matters more.
+            set_limits(curve.ax, y=np.concatenate(heights))
 
     def _build(self, analysis: Analysis, ranking: Ranking | None) -> None:
         fit, canvas, names = analysis.fit, self.canvas, analysis.curves[:MOST_PANELS]
-        for artist in (a for ax in canvas.figure.axes for a in ax.get_children()):
-            if artist.get_animated():
-                artist.remove()
-        canvas.figure.clear()
-        canvas.lay_out_again()
+        canvas.clear()
         response = fit.lattice[fit.response]
         room = canvas.figure.add_gridspec(1, 1 + bool(ranking), width_ratios=ranking and [1.5, 1])
         shape = image_of(response).shape
@@ -103,23 +94,22 @@ class Picture:
         self._curves, family = {}, state_of(fit).family
         for name, ax in zip(names, panels, strict=True):
             if (term := analysis.term(name)) == name:
-                self._curves[name] = (
-                    canvas.line(ax, ".", color=_style.DATA, alpha=0.35, markersize=3, zorder=1),
-                    canvas.band(ax, zorder=2),
-                    canvas.line(ax, color=_style.ESTIMATE, zorder=3),
-                )
+                dots = canvas.line(ax, ".", color=_style.DATA, alpha=0.35, markersize=4, zorder=1)
+                self._curves[name] = Curve(canvas, ax, name), dots
             else:  # A curve for each level has no parts that could be moved.
                 component(fit, term, ax=ax, partial_residuals=False, rug=False)
-                _shrink_legend(ax)
-            label = term_label(fit, name, _short(name)) if len(names) < 3 else None
-            scale = "effect" if family.is_linear else family.scale
-            _label(ax, label or _style.plain_text(_short(name)), scale * (ax is panels[0]))
+                ax.legend(handlelength=1, labelspacing=0.2, borderpad=0.2)
+            short = _style.shortened(name, _LONGEST_NAME)
+            ax.set_xlabel(
+                term_label(fit, name, short) if len(names) < 3 else _style.plain_text(short)
+            )
+            ax.set_ylabel(("effect" if family.is_linear else family.scale) * (ax is panels[0]))
             ax.ticklabel_format(scilimits=(-3, 4))
             ax.locator_params(nbins=4 if len(names) < 3 else 3)
         canvas.axes = [*maps, *panels]
         if ranking:
             canvas.axes.append(canvas.figure.add_subplot(room[1]))
-            ranking.draw(canvas.axes[-1], _MOST_LEVELS, _TYPE_SIZE)
+            ranking.draw(canvas.axes[-1], _MOST_LEVELS)
         elif len(self._curves) == len(names):
             self._built = _key(analysis)
 
@@ -148,11 +138,6 @@ def _arrange(
     )
 
 
-def _shrink_legend(ax: Axes) -> None:
-    if ax.get_legend():
-        ax.legend(fontsize=_TYPE_SIZE, handlelength=1, labelspacing=0.2, borderpad=0.2)
-
-
 def _suits(image: AxesImage, values: Floats) -> bool:
     """Whether a map's colours still serve: the values fill half the scale and barely overrun it."""
     low, high = image.get_clim()
@@ -162,13 +147,10 @@ def _suits(image: AxesImage, values: Floats) -> bool:
 
 def _map(ax: Axes, variable: xr.DataArray, **options: Any) -> None:
     field_map(variable, ax=ax, **options)
-    ax.set_title(_style.axis_label(variable, _short(str(variable.name))), size=_TYPE_SIZE + 1)
+    ax.set_title(_style.axis_label(variable, _style.shortened(str(variable.name), _LONGEST_NAME)))
     ax.locator_params(nbins=4)
-    for name in ax.texts:  # Of the fields in a stack.
-        name.set_fontsize(_TYPE_SIZE)
-    _label(ax, ax.get_xlabel(), ax.get_ylabel())
-    for key in ax.child_axes:
-        _label(key, "", "")
+    for key in ax.child_axes:  # The title says what its label would.
+        key.set_ylabel("")
 
 
 def _widen(first: Axes, second: Axes) -> None:
@@ -184,16 +166,3 @@ def _widen(first: Axes, second: Axes) -> None:
     else:
         first.set_xlabel("")
         first.tick_params(labelbottom=False)
-
-
-def _label(ax: Any, across: str, up: str) -> None:
-    ax.set_xlabel(across, size=_TYPE_SIZE + 0.5, labelpad=1)
-    ax.set_ylabel(up, size=_TYPE_SIZE + 0.5, labelpad=1)
-    ax.tick_params(labelsize=_TYPE_SIZE, length=2, pad=2)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.get_offset_text().set_fontsize(_TYPE_SIZE)
-
-
-def _short(label: str) -> str:
-    """The two ends of a long name, since a sum's direction comes last."""
-    return label if len(label) <= 16 else f"{label[:6]}…{label[-9:]}"

@@ -1,18 +1,20 @@
 """The Ranking tab: the means of a factor's levels in order, and a workbook of them."""
 
+from io import BytesIO
 from typing import Any
 
 import ipywidgets as widgets
+import pandas as pd
 
 from spatialkit._explorers.framework.controls import dropdown
+from spatialkit._io.options import require
 from spatialkit._lattice.layout import FIELD
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._report.ranking import Ranking
 from spatialkit.explore._workbench.analysis import Analysis
 from spatialkit.explore._workbench.columns import is_harm
+from spatialkit.explore._workbench.layout import NO_FIT, download_link, rendered, words
 from spatialkit.explore._workbench.model import ModelControls
-from spatialkit.explore._workbench.saving import download_link, workbook
-from spatialkit.explore._workbench.text import NO_FIT, rendered, words
 
 _NOTHING = "To rank varieties or treatments, set their term to “factor”, and choose it here."
 
@@ -30,7 +32,7 @@ class RankingPage:
         }
         for control in self.controls.values():
             control.style.description_width = "initial"
-            control.layout = widgets.Layout(width="190px", margin="2px 12px 2px 2px")
+            control.layout = {"width": "190px", "margin": "2px 12px 2px 2px"}
         self._download, self.table = widgets.HTML(), widgets.HTML()
         bar = widgets.HBox([*self.controls.values(), self._download])
         self.widget = widgets.VBox([bar, self.table])
@@ -58,10 +60,12 @@ class RankingPage:
 
     def _rank(self, analysis: Analysis, ranking: Ranking) -> None:
         self.shown, self.table.value = ranking, rendered(ranking.html)
-        notes = [analysis.source.title, analysis.fit.summary().model, ranking.legend]
+        notes = [analysis.source.title, analysis.summary.model, ranking.legend]
         name = f"{analysis.source.stem}-ranking.xlsx"
         try:
-            link = download_link("Download for a spreadsheet", name, workbook(ranking.table, notes))
+            link = download_link(
+                "Download for a spreadsheet", name, _workbook(ranking.table, notes)
+            )
         except ImportError as error:
             link = words(str(error))
         self._download.value = link
@@ -81,3 +85,30 @@ class RankingPage:
         family = controls["family"].value
         harmful = is_harm(response, event, otherwise=FAMILIES[family].is_discrete)
         self.controls["best"].value = "lowest" if harmful else "highest"
+
+
+def _workbook(table: pd.DataFrame, notes: list[str]) -> bytes:
+    """A table, with its notes on a second sheet, as an xlsx file.
+
+    From a CSV file, a spreadsheet would make a date of the label 1-2, a number of 007 and a
+    formula of =A1. Here each cell says that it is text.
+    """
+    openpyxl = require("openpyxl", "excel", "downloading the table")
+    unwritable = openpyxl.cell.cell.ILLEGAL_CHARACTERS_RE
+    book = openpyxl.Workbook()
+    book.active.title = "Ranking"
+    values = table.astype(object).where(table.notna(), None).replace([float("inf")], "infinite")
+    sheets = {
+        book.active: [list(table.columns), *values.to_numpy().tolist()],
+        book.create_sheet("Notes"): [[note] for note in notes],
+    }
+    for sheet, rows in sheets.items():
+        for row, entries in enumerate(rows, start=1):
+            for column, value in enumerate(entries, start=1):
+                is_text = isinstance(value, str)
+                cell = sheet.cell(row, column, unwritable.sub(" ", value) if is_text else value)
+                if is_text:
+                    cell.data_type, cell.number_format = "s", "@"
+                sheet.column_dimensions[cell.column_letter].width = 18
+    book.save(file := BytesIO())
+    return file.getvalue()

@@ -1,7 +1,7 @@
 """The data on the workbench, and what it offers and proposes for them."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -53,8 +53,6 @@ class Source:
     code: str
     stacked_by: str = ""
     notes: tuple[str, ...] = ()
-    #: The lattice last made for a model, which serves again while only the fit's options change.
-    prepared: dict[object, Lattice] = field(default_factory=dict)
 
     @cached_property
     def title(self) -> str:
