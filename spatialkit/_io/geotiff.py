@@ -44,7 +44,6 @@ def to_geotiff(
         raise ValueError(
             "a GeoTIFF holds one field; write each of lattice.unstack() to its own file"
         )
-    require("pyproj", "geotiff", "writing a GeoTIFF")
     names = _band_names(lattice, variables)
     dims, flips, transform = _placement(lattice)
     system = _crs(lattice, dims, crs)

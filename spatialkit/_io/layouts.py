@@ -37,6 +37,8 @@ def from_table(table: pd.DataFrame, options: Options, *, typed: bool = False) ->
             table = table.assign(**{name: as_text(column.convert_dtypes())})
     subset: dict[str, Any] = {"select": options.select, "stack": options.stack}
     codes = missing_codes(options.missing)
+    if options.layout != "points":
+        options.forbid("a file that is not read as points", *FOR_POINTS)
     if options.layout not in ("points", "line"):
         return LatticeData.from_frame(
             table, options.row, options.col, north=options.north, missing=codes, **subset

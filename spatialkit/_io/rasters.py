@@ -1,12 +1,13 @@
 """Read NumPy arrays, GeoTIFFs and ESRI ASCII grids."""
 
 import io
-import os
 import re
+import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
+from importlib.util import find_spec
 from math import prod
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +16,6 @@ import numpy as np
 from numpy.lib import format as npy
 
 from spatialkit._base.messages import Remedy, refusal
-from spatialkit._base.typing import Floats
 from spatialkit._base.warnings import doubt
 from spatialkit._io.layouts import by_layer
 from spatialkit._io.options import Options, damaged, require
@@ -23,7 +23,7 @@ from spatialkit._io.sheets.numbers import Parsed, readings
 from spatialkit._lattice.coordinates.projection import crs_grid
 from spatialkit._lattice.grids.rasters import band_classes, data_bands, raster_dataset, tiff_pages
 from spatialkit._lattice.lattice import LatticeData
-from spatialkit._lattice.limits import check_size
+from spatialkit._lattice.limits import check_size, check_values
 from spatialkit._lattice.tables.columns import looks_like_records
 
 _KEYWORD = rb"(?i:ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|[xy]?cellsize|d[xy]|nodata(?:_value)?)"
@@ -44,7 +44,8 @@ def read_npy(stream: IO[bytes], options: Options) -> LatticeData:
             "it holds pickled Python objects, which are never loaded because they could run "
             "code; save an array of numbers, with NaN for missing sites"
         )
-    check_size(prod(shape[:1]), prod(shape[1:]), max(dtype.itemsize // 8, 1))
+    count = prod(shape) * max(dtype.itemsize // 8, 1)
+    check_values(count, f"an array of {' × '.join(f'{size:,}' for size in shape)} values")
     stream.seek(0)
     with damaged("a .npy file"):
         values = npy.read_array(stream, allow_pickle=False)
@@ -80,18 +81,20 @@ def _grid(values: np.ndarray, options: Options) -> LatticeData:
 
 def read_tiff(source: Path | IO[bytes], options: Options) -> LatticeData:
     """Read each band as a variable, with its nodata value, mask, scale and offset applied."""
+    with _opened(source, "GTiff") as raster:
+        return read_open_raster(raster, options)
+
+
+@contextmanager
+def _opened(source: Path | str | IO[bytes], driver: str) -> Iterator[Any]:
+    """Open a raster, which need not be placed. The files beside it are found only by its path."""
     rasterio = require("rasterio", "geotiff")
-    with ExitStack() as stack, warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    unplaced = rasterio.errors.NotGeoreferencedWarning
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore", category=unplaced):
         stack.enter_context(rasterio.Env())
         with damaged("a raster"):
-            if isinstance(source, Path):  # by name, so that a world file beside it is found
-                raster = rasterio.open(os.fspath(source.absolute()), driver="GTiff")
-            else:
-                raster = stack.enter_context(rasterio.MemoryFile(source.read())).open(
-                    driver="GTiff"
-                )
-        return read_open_raster(stack.enter_context(raster), options)
+            raster = stack.enter_context(rasterio.open(source, driver=driver))
+        yield raster
 
 
 def read_open_raster(raster: Any, options: Options) -> LatticeData:
@@ -101,13 +104,7 @@ def read_open_raster(raster: Any, options: Options) -> LatticeData:
     pages = dict(enumerate(tiff_pages(raster) or [""], start=1))
 
     def read_page(name: str, rest: Options) -> LatticeData:
-        if not name:
-            return _read_bands(raster, rest)
-        rasterio = require("rasterio", "geotiff")
-        unplaced = rasterio.errors.NotGeoreferencedWarning
-        with warnings.catch_warnings(action="ignore", category=unplaced), damaged("a raster"):
-            page = rasterio.open(name)
-        with page:
+        with _opened(name, "GTiff") if name else nullcontext(raster) as page:
             return _read_bands(page, rest)
 
     return by_layer("page", pages, options, f"the TIFF has {len(pages)} pages", read_page)
@@ -139,7 +136,7 @@ def is_ascii_grid(text: bytes) -> bool:
 
 
 def read_ascii_grid(text: bytes, options: Options, local: Path | None) -> LatticeData:
-    """Return the grid, with the projection of the .prj file beside `local`, if there is one."""
+    """Return the grid, with any projection and classes that the files beside `local` give."""
     options.allow("an ESRI ASCII grid", "name", "encoding", "decimal", "select")
     if options.select and {key: str(x) for key, x in options.select.items()} != {"band": "1"}:
         options.forbid("an ESRI ASCII grid, which has one band", "select")
@@ -151,21 +148,27 @@ def read_ascii_grid(text: bytes, options: Options, local: Path | None) -> Lattic
         )
     shape = int(rows), int(columns)
     check_size(*shape)
-    grid = crs_grid(shape, _transform(header, shape[0]), _crs(local))
+    crs, classes = _side_cars(local) if local else (None, {})
+    grid = crs_grid(shape, _transform(header, shape[0]), crs)
 
     nodata = header.get("nodata_value", header.get("nodata", _NODATA))
     decimal = options.decimal or ("," if b"," in text and b"." not in text[start:] else ".")
     lengths: list[int] = []
-    batches = [
-        _values(words, lines, [nodata, *options.missing_words], decimal)
-        for words, lines in _batches(text, start, lengths)
-    ]
+    batches = []
+    for words, lines in _batches(text, start, lengths):
+        parsed = Parsed.of(
+            np.array(words, object), np.array(lines), [nodata, *options.missing_words]
+        )
+        parsed.require_numbers()
+        batches.append(parsed.values(decimal, " "))
     _check_count(lengths, shape)
     values = np.concatenate(batches).reshape(shape)
     code = _reading(nodata)
     # A header may give float32's lowest number to more digits than the values do, or to fewer.
     values[np.isclose(values, code, rtol=1e-6 * (abs(code) > 1e30), atol=0)] = np.nan
-    dataset = grid.assign({options.name or "y": (tuple(grid.sizes), values)})
+    dataset = grid.assign(
+        {options.name or "y": (tuple(grid.sizes), values, {}, {"classes": classes})}
+    )
     return LatticeData(dataset, missing=options.missing)
 
 
@@ -222,18 +225,6 @@ def _batches(text: bytes, start: int, lengths: list[int]) -> Iterator[tuple[list
         yield words, lines
 
 
-def _values(words: list[str], lines: list[int], missing: list[str], decimal: str) -> Floats:
-    parsed = Parsed.of(np.array(words, dtype=object), np.array(lines), missing)
-    if parsed.word.any():
-        word, line = parsed.example(parsed.word)
-        raise refusal(
-            f"{word!r} on line {line} is not a number.",
-            "correct it",
-            Remedy(f"pass missing={word!r}", "if it marks a missing cell", missing=word),
-        )
-    return parsed.values(decimal, " ")
-
-
 def _check_count(lengths: list[int], shape: tuple[int, int]) -> None:
     """Compare the values with the header. The format lets a row run on over several lines."""
     even = len(set(lengths)) == 1
@@ -253,17 +244,23 @@ def _check_count(lengths: list[int], shape: tuple[int, int]) -> None:
         )
 
 
-def _crs(local: Path | None) -> Any:
-    beside = [local.with_suffix(suffix) for suffix in (".prj", ".PRJ")] if local else []
-    found = next((path for path in beside if path.is_file()), None)
-    if found is None:
-        return None
-    rasterio = require("rasterio", "geotiff")
-    with tempfile.TemporaryDirectory() as folder:  # ESRI's older dialect is read only beside a grid
+def _side_cars(local: Path) -> tuple[Any, dict[int, str]]:
+    """Ask GDAL for the projection and classes, by laying the files beside a grid of one cell.
+
+    GDAL cannot be given the grid itself: it takes a word for 0, and ignores any surplus values.
+    """
+    beside = {local.with_suffix(suffix): "grid.prj" for suffix in (".PRJ", ".prj")}
+    beside |= {Path(f"{local}{end}"): f"grid.asc{end}" for end in (".aux.xml", ".vat.dbf")}
+    # An .aux.xml file mostly holds statistics alone, which are no reason to need rasterio.
+    found = {path: name for path, name in beside.items() if path.is_file()}
+    if "grid.prj" not in found.values() and not (found and find_spec("rasterio")):
+        return None, {}
+    with tempfile.TemporaryDirectory() as folder:
         grid = Path(folder) / "grid.asc"
         grid.write_text("ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2\n0\n")
-        grid.with_suffix(".prj").write_bytes(found.read_bytes())
-        with rasterio.open(grid, driver="AAIGrid") as raster:
-            if not raster.crs:
-                doubt(f"{found.name} is not understood, so there is no projection")
-            return raster.crs
+        for path, name in found.items():
+            shutil.copyfile(path, grid.with_name(name))
+        with _opened(grid, "AAIGrid") as raster:
+            if "grid.prj" in found.values() and not raster.crs:
+                doubt(f"{local.stem}.prj is not understood, so there is no projection")
+            return raster.crs, band_classes(raster)[1]

@@ -176,9 +176,10 @@ def _encode(lattice: LatticeData) -> xr.Dataset:
             extra["added"] = list(added)
         if name in lattice.variables and projection.PROJECTION in dataset.coords:
             added["grid_mapping"] = projection.PROJECTION
-        if name in marks and (ratio := unit_ratio(system, name, attrs.get("units"))) != 1:
+        units = attrs.get("units") if name in marks else None
+        if units and (ratio := unit_ratio(system, name, units)) != 1:
             # GDAL takes coordinates to be in the projection's unit, whatever they say.
-            extra["given"] = {"labels": values, "units": attrs["units"]}
+            extra["given"] = {"labels": values, "units": units}
             metres = system.axis_info[0].unit_conversion_factor
             values, attrs["units"] = values * float(ratio), "m" if metres == 1 else f"{metres} m"
         if values.dtype.kind == "O":

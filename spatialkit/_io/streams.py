@@ -1,46 +1,89 @@
-"""Open a file, or the one file packed inside it."""
+"""Open a file, or the one packed inside it, and tell its format by its first bytes."""
 
 import gzip
 import io
 import os
+import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from spatialkit._base.text import listed
 from spatialkit._io.options import damaged
 from spatialkit._lattice import limits
 
 # The members that make a zip archive a workbook.
 XLSX, ODS = "xl/workbook.xml", "content.xml"
+_SIGNATURES = {
+    "netcdf": (b"CDF\x01", b"CDF\x02", b"\x89HDF"),
+    "npy": (b"\x93NUMPY",),
+    "tiff": (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"),
+    "xls": (b"\xd0\xcf\x11\xe0",),
+    "gzip": (b"\x1f\x8b",),
+    "parquet": (b"PAR1",),
+    ".shp": (b"\x00\x00\x27\x0a",),
+    ".gpkg": (b"SQLite format 3",),
+}
+_UNREADABLE = {
+    rb"\x80[\x02-\x05]": "a pickle, which is never loaded because it could run code",
+    rb"ARROW1|FEA1": "a Feather file, which pandas.read_feather opens for Lattice.from_frame",
+    rb"(?s)[\x03\x83].[\x01-\x0c][\x01-\x1f]...\x00": "a dBASE table, perhaps of a .shp file",
+    rb"(PROJ|GEOG)CR?S\[": "a projection, which belongs beside a .shp or .asc file",
+    rb"%PDF": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
+    rb"RD[XA][23]\n|X\n\x00": "an R data file",
+    rb"CDF\x05": "a NetCDF file in the CDF-5 variant",
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf": "an archive, which must be unpacked first",
+    rb'(\xef\xbb\xbf)?\s*(<\?xml|<!(?i:doctype)|<(?i:html|table)|\{\s*"|\[\s*[{\[])': (
+        "a web page, XML or JSON"
+    ),
+}
+_GEOJSON = re.compile(rb'(?s)(\xef\xbb\xbf)?\s*\{.*?"(features"\s*:|Feature(Collection)?")')
+FORMATS = (
+    "CSV or other delimited text, xlsx, xls, ods, Parquet, NetCDF, .npy, GeoTIFF, shapefile, "
+    "GeoPackage or GeoJSON"
+)
 
 
 @contextmanager
-def opened(source: Any) -> Iterator[tuple[IO[bytes], bool]]:
-    """Yield a stream that can seek, and whether it was unpacked from an archive."""
-    with ExitStack() as stack:
-        stream: IO[bytes]
-        stream = (
-            stack.enter_context(source.open("rb")) if isinstance(source, Path) else _copy(source)
-        )
-        stream = stream if stream.seekable() else _copy(stream)
-        limits.check_bytes(stream.seek(0, os.SEEK_END))
-        start = first_bytes(stream)
-        if start.startswith(b"\x1f\x8b"):
-            yield _unpacked(stack.enter_context(gzip.open(stream)), "gzip"), True
-        elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            with damaged("a workbook or zip archive"):
-                archive = stack.enter_context(zipfile.ZipFile(stream))
-            if {XLSX, ODS} & set(archive.namelist()) or holds_shapefile(archive):
-                yield stream, False
-            else:
-                member = _only_member(archive)
-                with damaged("a zip archive"):
-                    packed = stack.enter_context(archive.open(member))
-                yield _unpacked(packed, "a zip archive"), True
-        else:
-            yield stream, False
+def opened(source: Any) -> Iterator[tuple[IO[bytes], str, Path | None]]:
+    """Yield a stream that can seek, its format, and its path unless it was packed or has none."""
+    local = Path(source).expanduser().absolute() if isinstance(source, str | os.PathLike) else None
+    if local and local.is_dir():
+        files = sorted(path.name for path in local.iterdir() if path.is_file())
+        raise IsADirectoryError(f"{local} is a folder; give one of its files ({listed(files)})")
+    with local.open("rb") if local else _copy(source) as file:
+        stream = file if file.seekable() else _copy(file)
+        if (kind := _format(stream)) in ("gzip", "zip"):
+            stream, local = _unpacked(stream, kind), None
+            if (kind := _format(stream)) in ("gzip", "zip"):
+                raise ValueError("this is an archive inside an archive; unpack it first")
+        limits.check_bytes(stream.seek(0, os.SEEK_END), text=kind in ("text", "xls"))
+        stream.seek(0)
+        yield stream, kind, local
+
+
+def _format(stream: IO[bytes]) -> str:
+    start = first_bytes(stream, 10_000)
+    if _GEOJSON.match(start):
+        return ".geojson"
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        with damaged("a workbook or zip archive"), zipfile.ZipFile(stream) as archive:
+            sizes = {member.filename: member.file_size for member in members(archive)}
+        if XLSX in sizes or ODS in sizes:
+            limits.check_bytes(sum(sizes.values()), text=True)
+            return "xlsx" if XLSX in sizes else "ods"
+        return ".shp" if any(name.lower().endswith(".shp") for name in sizes) else "zip"
+    for kind, signatures in _SIGNATURES.items():
+        if start.startswith(signatures):
+            return kind
+    for pattern, what in _UNREADABLE.items():
+        if re.match(pattern, start):
+            raise ValueError(f"this is {what}; the formats that can be read are {FORMATS}")
+    return "text"
 
 
 def first_bytes(stream: IO[bytes], count: int = 64) -> bytes:
@@ -70,9 +113,13 @@ def _copy(source: Any) -> IO[bytes]:
     return copy
 
 
-def _unpacked(packed: Any, kind: str) -> IO[bytes]:
+def _unpacked(stream: IO[bytes], kind: str) -> IO[bytes]:
+    unpack: Callable[[], Any] = partial(gzip.open, stream)
+    if kind == "zip":
+        archive = zipfile.ZipFile(stream)
+        unpack = partial(archive.open, _only_member(archive))
     copy = io.BytesIO()
-    with damaged(kind):
+    with damaged(f"a {kind} archive"), unpack() as packed:
         while copy.tell() <= limits.MAX_TEXT_BYTES and (chunk := packed.read(2**20)):
             copy.write(chunk)
     limits.check_bytes(copy.tell(), text=True)
@@ -88,11 +135,6 @@ def members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
     files = [member for member in archive.infolist() if not member.is_dir()]
     return [member for member in files if not is_litter(PurePosixPath(member.filename))]
-
-
-def holds_shapefile(archive: zipfile.ZipFile) -> bool:
-    """Say whether the archive is a shapefile's parts, which belong together."""
-    return any(member.filename.lower().endswith(".shp") for member in members(archive))
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:

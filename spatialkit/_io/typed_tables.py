@@ -1,6 +1,4 @@
-"""Tables whose columns have names and types: Parquet through pyarrow, and layers of points through
-pyogrio.
-"""
+"""Tables whose columns have names and types: Parquet, and a GIS's layers of points."""
 
 import json
 import re
@@ -8,35 +6,37 @@ import shutil
 import tempfile
 import warnings
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from spatialkit._base.messages import Remedy
 from spatialkit._base.warnings import doubt
 from spatialkit._io.layouts import as_text, by_layer, from_table
-from spatialkit._io.options import FOR_POINTS, Options, damaged, require
-from spatialkit._io.sheets.numbers import is_missing
+from spatialkit._io.options import Options, damaged, require
+from spatialkit._io.sheets.numbers import Parsed
 from spatialkit._io.streams import first_bytes, members
 from spatialkit._lattice import limits
 from spatialkit._lattice.coordinates import compass
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.tables.columns import (
-    from_geo_frame,
     with_positions,
 )
 
-_KIND = "a Parquet file"
+_PARQUET = "a Parquet file"
 KINDS = {".shp": "a shapefile", ".gpkg": "a GeoPackage", ".geojson": "GeoJSON"}
 _PARTS = {".shp": "its shapes", ".shx": "its index", ".dbf": "its table of values"}
 
 
 def read_parquet(stream: IO[bytes], options: Options) -> LatticeData:
     """Read the records, after checking the size that the file declares."""
-    file, types = _open(stream), require("pyarrow", "parquet").types
+    file, types = _parquet_file(stream), require("pyarrow", "parquet").types
     about, schema = file.metadata, file.schema_arrow
     limits.check_size(about.num_rows, 1, about.num_columns)
     limits.check_bytes(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
@@ -49,13 +49,13 @@ def read_parquet(stream: IO[bytes], options: Options) -> LatticeData:
     if unused := [name for name in shapes if name != place]:
         doubt(f"the columns {unused} hold lists or shapes, and are left out")
     stream.seek(0)
-    with damaged(_KIND):  # Text stays coded, or a few bytes could stand for gigabytes of copies.
+    with damaged(_PARQUET):  # Text stays coded, or a few bytes could stand for gigabytes of copies.
         kept = [name for name in schema.names if name not in shapes]
         frame = pd.read_parquet(stream, columns=kept if shapes else None, read_dictionary=texts)
     if options.layout == "grid":
         options.allow("a grid", "name", "layout")
         return LatticeData(frame.to_numpy(), name=options.name, missing=options.missing)
-    options.allow_for_typed_table(_KIND)
+    options.allow_for_typed_table(_PARQUET)
     for name in set(texts) & set(frame.columns):  # Their codes follow no order that was chosen.
         frame[name] = as_text(frame[name])
     if place in shapes and "binary" in str(schema.field(place).type):
@@ -68,12 +68,14 @@ def read_parquet(stream: IO[bytes], options: Options) -> LatticeData:
 
 def parquet_columns(stream: IO[bytes]) -> list[str]:
     """Return the names of the columns, without reading them."""
-    return [name for name in _open(stream).schema_arrow.names if not name.startswith("__index")]
+    return [
+        name for name in _parquet_file(stream).schema_arrow.names if not name.startswith("__index")
+    ]
 
 
-def _open(stream: IO[bytes]) -> Any:
+def _parquet_file(stream: IO[bytes]) -> Any:
     require("pyarrow", "parquet")
-    with damaged(_KIND):
+    with damaged(_PARQUET):
         return require("pyarrow.parquet", "parquet").ParquetFile(stream)
 
 
@@ -98,11 +100,6 @@ def read_vector(
             return read(names[0], options)
         choices = {name: name for name in (layers if wanted in layers else names)}
         return by_layer("layer", choices, options, f"the layers {names} each hold data", read)
-
-
-def read_geo_frame(table: Any, options: Options) -> LatticeData:
-    """Read a GeoDataFrame as a file of the same points would be read."""
-    return _from_records(from_geo_frame(table, placed=_by_geometry(options)), options)
 
 
 def _on_disk(stream: IO[bytes], local: Path | None, suffix: str, folder: Path) -> Path:
@@ -156,6 +153,13 @@ def _require_parts(path: Path) -> Path:
     with found[0].open("rb") as file:  # GDAL takes the points of a cut file to have no position.
         if 2 * int.from_bytes(file.read(28)[24:]) > found[0].stat().st_size:
             raise ValueError(f"{found[0].name} is cut short; copy or export it again")
+    with found[2].open("rb") as file:  # And it reads only as many as the shorter file has.
+        records, shapes = int.from_bytes(file.read(8)[4:], "little"), found[1].stat().st_size - 100
+    if 8 * records != shapes:
+        raise ValueError(
+            f"{found[2].name} has {records:,} records for {shapes // 8:,} shapes, so it was edited "
+            "or is another file's; export the shapefile again"
+        )
     return found[0]
 
 
@@ -169,41 +173,50 @@ def _read_layer(
     with damaged(KINDS[suffix]):
         about, _, shapes, columns = pyogrio.raw.read(source, layer=layer, encoding=options.encoding)
     table = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)))
-    written = source.read_bytes().count(b'"geometry":') if suffix == ".geojson" else 0
+    if suffix == ".geojson" and "geometry" not in table:
+        written = source.read_bytes().count(b'"geometry":')
+        if written > len(shapes):  # GDAL skips them without a word.
+            doubt(f"{written - len(shapes):,} feature(s) are not valid, and are left out")
+    kinds = {name: infer_dtype(column) for name, column in table.items()}
+    if unused := [name for name, kind in kinds.items() if kind in ("mixed", "bytes")]:
+        doubt(f"the columns {unused} hold lists or shapes, and are left out")
+        table = table.drop(columns=unused)
+    for name in [name for name, kind in kinds.items() if kind == "string"]:
+        table[name] = _as_typed(table[name], about["encoding"], options)
     if (
-        written and written > len(shapes) and "geometry" not in table
-    ):  # GDAL skips them without a word.
-        doubt(f"{written - len(shapes):,} feature(s) are not valid, and are left out")
-    for name in table.columns[[kind.kind == "O" for kind in table.dtypes]]:
-        if name not in options.text_columns:
-            table[name] = _numbers_if_all(table[name], options)
-    if shapes is not None and _by_geometry(options):
+        shapes is not None
+        and options.layout in (None, "points")
+        and None in (options.row, options.col)
+    ):
         # GDAL takes GeoJSON that names no projection to be in degrees, so there crs= is believed.
         overruled = suffix == ".geojson" and options.crs and about["crs"] == "EPSG:4326"
         table = table.reindex(range(len(shapes)))
         table = with_positions(table, shapes, None if overruled else about["crs"])
         if about["crs"] is None and options.crs is None:
-            cause = f"there is no {layer}.prj" if suffix == ".shp" else "the file names none"
+            cause = (
+                f"there is no {layer}.prj that can be read"
+                if suffix == ".shp"
+                else "the file names none"
+            )
             found = f"the points have no projection, since {cause}"
             doubt(found, Remedy("give it with crs=", crs=...))
-    return _from_records(table, replace(options, encoding=None))
+    return read_points(table, replace(options, encoding=None, decimal=None))
 
 
-def _numbers_if_all(column: pd.Series, options: Options) -> pd.Series:
-    """Read text that is numbers but for "NA" as numbers, as it would be in a CSV file."""
-    texts = [text for text in column.dropna().unique() if isinstance(text, str)]
-    known = [text for text in texts if not is_missing(text.strip(), options.missing_words)]
-    if not known or pd.to_numeric(pd.Series(known), errors="coerce").isna().any():
+def _as_typed(column: pd.Series, encoding: str, options: Options) -> Any:
+    """Read a column of text as it would be in a CSV file: as numbers, if all but "NA" are."""
+    if encoding == "ISO-8859-1" and not options.encoding:  # GDAL's guess, where there is no .cpg
+        with suppress(UnicodeError):
+            column = column.str.encode("latin-1").str.decode("utf-8")
+    texts = column.fillna("").str.strip().to_numpy(object)
+    parsed = Parsed.of(texts, np.arange(1, len(texts) + 1), options.missing_words)
+    numeric = parsed.number.any() and not parsed.word.any()
+    if column.name in options.text_columns or not numeric:
         return column
-    return pd.to_numeric(column.where(column.isin(known)))
+    return parsed.values(options.decimal, ",")
 
 
-def _by_geometry(options: Options) -> bool:
-    return options.layout in (None, "points") and None in (options.row, options.col)
-
-
-def _from_records(table: pd.DataFrame, options: Options) -> LatticeData:
+def read_points(table: pd.DataFrame, options: Options) -> LatticeData:
+    """Read a GeoDataFrame or a layer's records, as points unless another layout is asked for."""
     options.allow_for_typed_table("a layer of points")
-    if options.layout not in (None, "points"):
-        options.forbid(f"layout={options.layout!r}", *FOR_POINTS)
     return from_table(table, replace(options, layout=options.layout or "points"), typed=True)

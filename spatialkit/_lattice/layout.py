@@ -6,6 +6,7 @@ of the coordinates' labels, so it stays true when a stack is cropped.
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias, TypeVar
@@ -43,14 +44,14 @@ class Field:
 
 def grid_dims(grid: Gridded) -> tuple[str, str]:
     """The north-south and west-east dimensions."""
-    data = _labelled(grid)
-    like = data if isinstance(data, xr.DataArray) else data.variables[next(iter(data.data_vars))]
-    return str(like.dims[-2]), str(like.dims[-1])
+    rows, columns = _grid(grid)[1].dims[-2:]
+    return str(rows), str(columns)
 
 
 def fields_of(grid: Gridded) -> list[Field]:
     """The fields of a stack from north to south, or none for a plain lattice."""
-    coords, dims = _labelled(grid).coords.variables, grid_dims(grid)
+    coords, like = _grid(grid)
+    dims = like.dims[-2:]
     if not all(dim in coords for dim in dims) or LAYOUT not in coords[dims[0]].attrs:
         return []
     rows, columns = (coords[dim].to_numpy().astype(np.intp) for dim in dims)
@@ -81,8 +82,8 @@ def stack_boxes(grid: Gridded) -> Boxes | None:
 
 def field_boxes(grid: Gridded) -> list[tuple[slice, slice]]:
     """The rows and the columns of each field. A plain lattice is one field."""
-    rows, columns = _shape(grid)
-    return list(stack_boxes(grid) or [(slice(0, rows), slice(0, columns))])
+    rows, columns = _grid(grid)[1].shape[-2:]
+    return [field.box for field in fields_of(grid)] or [(slice(0, rows), slice(0, columns))]
 
 
 def field_rows(grid: Gridded) -> list[slice]:
@@ -92,7 +93,7 @@ def field_rows(grid: Gridded) -> list[slice]:
 
 def field_numbers(grid: Gridded) -> Indices:
     """The number of each site's field, from 0, and -1 in the padding."""
-    numbers = np.full(_shape(grid), -1, dtype=np.intp)
+    numbers = np.full(_grid(grid)[1].shape[-2:], -1, dtype=np.intp)
     for number, box in enumerate(field_boxes(grid)):
         numbers[box] = number
     return numbers
@@ -104,14 +105,14 @@ def site_positions(grid: Gridded) -> tuple[Floats, Floats]:
     On a plain lattice they are the coordinates. In a stack they count from 1 at each field's
     north-western corner, and are NaN in the padding.
     """
-    shape, fields = _shape(grid), fields_of(grid)
+    shape, fields = _grid(grid)[1].shape[-2:], fields_of(grid)
     if fields:
         rows, columns = np.full((2, *shape), np.nan)
         for field in fields:
             rows[field.box] = field.positions[0][:, None] + 1
             columns[field.box] = field.positions[1] + 1
     else:
-        rows, columns = (_labelled(grid)[dim].to_numpy().astype(float) for dim in grid_dims(grid))
+        rows, columns = (_grid(grid)[0][dim].to_numpy().astype(float) for dim in grid_dims(grid))
         rows = rows[:, None]
     return np.broadcast_to(rows, shape), np.broadcast_to(columns, shape)
 
@@ -152,10 +153,9 @@ def _entries(text: str) -> list[tuple[str, int, tuple[int, int], dict[str, Any]]
         return []
 
 
-def _labelled(grid: Gridded) -> xr.Dataset | xr.DataArray:
-    return grid if isinstance(grid, xr.Dataset | xr.DataArray) else grid._dataset
-
-
-def _shape(grid: Gridded) -> tuple[int, int]:
-    rows, columns = (_labelled(grid).sizes[dim] for dim in grid_dims(grid))
-    return rows, columns
+def _grid(grid: Gridded) -> tuple[Mapping[Any, xr.Variable], xr.Variable]:
+    """The coordinates, and a variable whose last two dimensions are the grid's."""
+    data = grid if isinstance(grid, xr.Dataset | xr.DataArray) else grid._dataset
+    if isinstance(data, xr.DataArray):
+        return data.coords.variables, data.variable
+    return data.coords.variables, data.variables[next(iter(data.data_vars))]

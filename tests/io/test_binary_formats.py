@@ -126,6 +126,11 @@ def test_an_esri_ascii_grid_is_not_taken_for_a_titled_one():
             lambda: npy(VALUES).replace(b"(3, 4), }" + b" " * 10, b"(300000, 400000), }"),
             "too large",
         ),
+        (
+            lambda: npy(VALUES).replace(b"(3, 4), }" + b" " * 11, b"(2, 20000, 20000), }"),
+            "2 × 20,000 × 20,000",
+        ),
+        (lambda: gzip.compress(gzip.compress(b"1,2")), "archive inside an archive"),
         (lambda: workbook(data=ROWS)[:900], "cut short"),
         (lambda: workbook(), "empty"),
         (lambda: geotiff(VALUES[None])[:100], "cut short"),

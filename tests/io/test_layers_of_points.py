@@ -6,6 +6,7 @@ import sys
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -153,3 +154,34 @@ def test_what_gdal_passes_over(tmp_path):
     assert_allclose(
         sk.read_lattice(saved(tmp_path, "shp", typed))["crop"][0, :2], [np.nan, CROP[0, 1]]
     )
+
+
+def test_a_table_that_is_not_the_shapefile_s_own(tmp_path):
+    path = saved(tmp_path, "shp")
+    POINTS[:40].to_file(tmp_path / "other.shp")
+    (tmp_path / "other.dbf").replace(path.with_suffix(".dbf"))
+    with pytest.raises(ValueError, match="40 records for 48 shapes"):
+        sk.read_lattice(path)
+    with pytest.raises(IsADirectoryError, match="give one of its files"):
+        sk.read_lattice(tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_text_without_its_code_page_and_with_decimal_commas(tmp_path, encoding):
+    typed = POINTS.assign(crop=[f"{value:.4f}".replace(".", ",") for value in POINTS.crop])
+    (path := saved(tmp_path, "shp", typed, encoding=encoding)).with_suffix(".cpg").unlink()
+    assert_is_the_field(sk.read_lattice(path), tmp_path)
+
+
+def test_lists_and_geometries_are_no_variables(tmp_path):
+    text = saved(tmp_path, "geojson").read_text("utf-8").replace('"crop"', '"tags": [1, 2], "crop"')
+    with pytest.warns(sk.DataWarning, match=r"\['tags'\] hold lists"):
+        assert_is_the_field(sk.read_lattice(text.encode()), tmp_path)
+    plots = POINTS.assign(row=ROWS, col=COLUMNS)
+    assert sk.Lattice.from_frame(plots).variables == ("crop", "soil", "plants")
+    assert_is_the_field(sk.Lattice.from_points(pd.DataFrame(POINTS)), tmp_path)
+
+
+def test_geoparquet_takes_a_cell():
+    POINTS.to_parquet(file := io.BytesIO())
+    assert sk.read_lattice(file.getvalue(), cell=20).shape == (3, 4)

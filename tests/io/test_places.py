@@ -185,3 +185,76 @@ def test_any_labels_can_be_written(tmp_path):
     soil = np.array([["clay", "loam", None]] * 2, dtype=object)
     sk.Lattice({"soil": soil}).to_geotiff(tmp_path / "a.tif", variables="soil")
     assert sk.read_lattice(tmp_path / "a.tif")["soil"].equals(sk.Lattice({"soil": soil})["soil"])
+
+
+def test_a_unit_in_a_heading_is_converted(tmp_path):
+    table = grid({}).drop_vars("crs").to_dataframe().reset_index()
+    for names in (["Northing (km)", "Easting (km)"], ["y_km", "x_km"]):
+        table.columns = [*names, "v"]
+        sk.Lattice.from_points(table, crs=32633).to_geotiff(tmp_path / "a.tif")
+        sk.Lattice.from_frame(table, *names, north="largest").to_geotiff(
+            tmp_path / "b.tif", crs=32633
+        )
+        for name in ("a.tif", "b.tif"):
+            assert_allclose(placed(tmp_path / name)[1], np.array([500, 4196, 506, 4200]) * 1000)
+
+
+def test_points_in_grads_are_measured_on_the_ground():
+    rows, columns = np.indices((8, 8)).reshape(2, -1)
+    east, north = 600_000 + 10 * columns, 2_200_000 + 20 * rows
+    x, y = pyproj.Transformer.from_crs(27572, 4807, always_xy=True).transform(east, north)
+    found = sk.Lattice.from_points(pd.DataFrame({"x": x, "y": y}), crs=4807).data.attrs
+    assert_allclose([found["cell_width"], found["cell_height"]], [10, 20], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "marks",
+    [
+        {"epsg_code": "EPSG:32633"},
+        {"epsg_code": 32633},
+        {"proj4": "+proj=utm +zone=33 +datum=WGS84"},
+    ],
+)
+def test_a_mapping_that_is_only_a_code(tmp_path, marks):
+    sk.Lattice(grid(marks)).to_geotiff(tmp_path / "a.tif")
+    assert placed(tmp_path / "a.tif")[0].to_epsg() == 32633
+
+
+def test_classes_beside_an_ascii_grid_or_in_an_arcgis_table(tmp_path):
+    from rasterio.shutil import copy
+
+    sk.Lattice(grid(32633).assign(v=(("y", "x"), np.where(COVER, COVER, np.nan)))).to_geotiff(
+        tmp_path / "a.tif"
+    )
+    copy(tmp_path / "a.tif", tmp_path / "b.asc", driver="AAIGrid")
+    notes = f'<PAMDataset><PAMRasterBand band="1">{NOTES["table"]}</PAMRasterBand></PAMDataset>'
+    (tmp_path / "b.asc.aux.xml").write_text(notes, encoding="utf-8")
+    names = pd.DataFrame({"Value": [1, 2, 4], "Count": 6.0, "Cover": LABELS[0, ::2].astype(str)})
+    pytest.importorskip("pyogrio").write_dataframe(names, tmp_path / "a.tif.vat.dbf")
+    for name in ("a.tif", "b.asc"):
+        found = sk.read_lattice(tmp_path / name, name="cover")["cover"]
+        assert_array_equal(found.astype(str), LABELS.astype(str))
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags"),
+    [
+        ("i2", {"flag_values": "1, 2, 200"}),
+        ("f4", {"flag_values": np.array([1, 2, 200], "f4")}),
+        ("i1", {"flag_values": np.array([1, 2, -56], "i1"), "_Unsigned": "true"}),
+        ("i2", {"flag_values": [1, 2, 200], "flag_meanings": "old wood, grass, crop"}),
+    ],
+)
+def test_flags_as_files_write_them(kind, flags):
+    stored = np.array([[1, 2, 200]] * 2).astype(kind)
+    array = xr.DataArray(stored, name="v", attrs={"flag_meanings": "wood grass crop"} | flags)
+    labels = sk.read_lattice(array.to_netcdf(engine="scipy"))["v"]
+    assert labels[0, 1:].to_numpy().tolist() == ["grass", "crop"]
+
+
+def test_a_measurement_with_a_few_flags_stays_a_measurement():
+    snow = np.append(np.arange(22), [250, 250]).reshape(4, 6).astype("u1")
+    array = xr.DataArray(snow, attrs={"flag_values": [237, 250], "flag_meanings": "water cloud"})
+    with pytest.warns(sk.DataWarning, match=r"250: 'cloud'.*missing=\[250\]"):
+        assert_array_equal(sk.Lattice(array)["y"], snow)
+    assert sk.Lattice(array, missing=250)["y"].max() == 21

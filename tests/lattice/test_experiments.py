@@ -115,3 +115,40 @@ def test_real_trials():
         sk.read_lattice(corn, layout="points", cell=20)
     assert [stacked_by(each.message) for each in caught] == ["year"]
     assert len(sk.read_lattice(corn, layout="points", cell=20, stack="year").unstack()) == 2
+
+
+def monitor(count=3000, seed=0, side=200):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(0, side, (2, count))
+    return pd.DataFrame({"x": x, "y": y, "crop": rng.normal(8, 1, count)})
+
+
+@pytest.mark.parametrize(("side", "cell"), [(200, 20), (200, 40), (1000, 40), (1000, 10)])
+@pytest.mark.slow
+def test_rounded_measurements_separate_no_experiments(side, cell):
+    table, rng = monitor(20_000, side=side), np.random.default_rng(1)
+    moisture, speed, heat = rng.normal([15, 5, 20], [1, 0.5, 3], (len(table), 3)).T
+    table = table.assign(harvest_moisture=moisture.round(1), speed=speed.round(1), t=heat.round())
+    assert sk.Lattice.from_points(table, cell=cell)["count"].sum() == len(table)
+    with pytest.warns(sk.DataWarning, match="several experiments") as caught:
+        sk.Lattice.from_points(table.assign(year=2020 + table.index % 2), cell=cell)
+    assert stacked_by(caught[0].message) == "year"
+
+
+@pytest.mark.parametrize("form", [None, "%d/%m/%Y", "%Y-%m-%d %H:%M:%S"])
+def test_harvests_that_only_their_dates_tell_apart(form):
+    def harvest(year):
+        moments = pd.date_range(f"{year}-08-01", periods=3000, freq="min")
+        return monitor(seed=year).assign(time=moments.strftime(form) if form else moments)
+
+    table = pd.concat([harvest(2019), harvest(2020)]).sort_values("x")
+    with pytest.warns(sk.DataWarning, match="select={'year': 2019}"):
+        sk.Lattice.from_points(table, cell=20)
+    chosen = sk.Lattice.from_points(table, cell=20, select={"year": 2019})
+    assert chosen.data.equals(sk.Lattice.from_points(harvest(2019).sort_values("x"), cell=20).data)
+
+
+def test_samples_at_two_depths_of_each_spot():
+    table = pd.concat(monitor(300).assign(depth=depth) for depth in (0.15, 0.3)).sort_values("x")
+    with pytest.warns(sk.DataWarning, match="stack='depth'"):
+        sk.Lattice.from_points(table, cell=40)

@@ -203,3 +203,20 @@ def test_presences_are_not_lost_in_their_cells():
     for how in ("total", {"bug": "sum"}, ["sum"]):
         with pytest.raises(ValueError, match="how"):
             sk.Lattice.from_points(table, cell=20, how=how)
+
+
+def test_codes_are_not_averaged_nor_absences_counted_in_silence():
+    table = survey()
+    coded = table.assign(Variety=table.y // 15 + 1)
+    with pytest.warns(sk.DataWarning, match="look like codes"):
+        sk.Lattice.from_points(coded, cell=20)
+    assert_array_equal(sk.Lattice.from_points(coded, cell=15)["Variety"][:, 0], [4, 3, 2, 1])
+    words = table.assign(sick=np.where(table.sick, "diseased", "healthy"))
+    with pytest.warns(sk.DataWarning, match="counts the points that are 'healthy'"):
+        sk.Lattice.from_points(words, cell=20, how={"sick": "sum"})
+
+
+def test_a_region_is_too_large_for_cells_in_degrees():
+    table = survey().rename(columns={"x": "lon", "y": "lat"})
+    with pytest.warns(sk.DataWarning, match="cells differ in width"):
+        sk.Lattice.from_points(table, cell=1e6)

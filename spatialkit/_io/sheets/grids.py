@@ -13,7 +13,7 @@ import xarray as xr
 
 from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
-from spatialkit._io.options import Options
+from spatialkit._io.options import FOR_POINTS, Options
 from spatialkit._io.sheets.cells import SheetCells
 from spatialkit._io.sheets.numbers import (
     Parsed,
@@ -41,21 +41,16 @@ def read_grid(cells: SheetCells, options: Options) -> LatticeData:
     whole, cells = cells, _frame_grid(cells, options)
     if options.layout is None:
         _refuse_records(cells, options)
-    options.forbid("a grid", "row", "col", "select", "stack", "text", "north")
+    options.forbid("a grid", "row", "col", "select", "stack", "text", "north", *FOR_POINTS)
     if options.names is not None:
         raise ValueError("header= names the columns of a long table; for a grid use True or False")
     header, index = _find_labels(cells, options)
     body = cells[int(header) :]
     parsed = Parsed.of(body.texts[:, int(index) :], body.lines, options.missing_words)
-    if parsed.word.any():
-        text, line = parsed.example(parsed.word)
-        raise refusal(
-            f"{text!r} on line {line} is not a number.",
-            "correct it",
-            Remedy(f"pass missing={text!r}", "if it marks a missing plot", missing=text),
-            Remedy("skip=", "if it is a title", skip=...),
-            Remedy("header= or index=", "if it is a label", header=..., index=...),
-        )
+    parsed.require_numbers(
+        Remedy("skip=", "if it is a title", skip=...),
+        Remedy("header= or index=", "if it is a label", header=..., index=...),
+    )
     if not parsed.number.any():
         raise refusal("there are no numbers in it", *CHECK_SEPARATOR)
     values = parsed.values(options.decimal, cells.sep)
@@ -90,10 +85,7 @@ def _refuse_records(cells: SheetCells, options: Options) -> None:
     runs = (first, first[1:], first[:-1], first[1:-1])  # less a corner cell, or a heading of totals
     lettered = any(label_numbers(run) is not None for run in runs if len(run) > 1)
     body = cells[int(titled) :]
-    records = False
-    if len(body) and body.texts.shape[1] <= 50:
-        parsed = Parsed.of(body.texts, body.lines)
-        records = looks_like_records(np.fmin(parsed.point, parsed.comma)[parsed.codes])
+    records = len(body) and body.texts.shape[1] <= 50 and looks_like_records(_numbers(body.texts))
     if titled and (records or not (lettered or options.header)):
         raise refusal(
             f"cannot tell which of the columns {', '.join(map(repr, first[:12]))} give the "

@@ -115,6 +115,14 @@ class Parsed:
         first = int(chosen.argmax())
         return self.distinct[first], int(self.lines[np.argwhere(self.codes == first)[0, 0]])
 
+    def require_numbers(self, *remedies: Remedy) -> None:
+        """Refuse the first word, if there is one."""
+        if self.word.any():
+            text, line = self.example(self.word)
+            absent = Remedy(f"pass missing={text!r}", "if it marks a missing plot", missing=text)
+            found = f"{text!r} on line {line} is not a number."
+            raise refusal(found, "correct it", absent, *remedies)
+
     def values(
         self, decimal: str | None, sep: str | None, elsewhere: Collection[str] = ()
     ) -> Floats:

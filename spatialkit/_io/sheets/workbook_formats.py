@@ -13,8 +13,8 @@ from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
 
 from spatialkit._io.options import damaged, require
-from spatialkit._io.streams import ODS, XLSX, first_bytes
-from spatialkit._lattice.limits import check_bytes, check_cells
+from spatialkit._io.streams import ODS, XLSX
+from spatialkit._lattice.limits import check_cells
 
 Rows = Iterator[tuple[int, list[Any]]]  # the values of each row, which is counted from 0
 _XLSX = "an xlsx workbook"
@@ -54,16 +54,9 @@ class Sheet:
     markup: Callable[[], Markup]
 
 
-def open_sheets(stream: IO[bytes]) -> AbstractContextManager[list[Sheet]]:
-    """Open a workbook of any kind."""
-    if not first_bytes(stream).startswith(b"PK"):
-        return _xls_sheets(stream)
-    with damaged("a workbook"), zipfile.ZipFile(stream) as archive:
-        sizes = {member.filename: member.file_size for member in archive.infolist()}
-    if XLSX not in sizes and ODS not in sizes:
-        raise ValueError("this is an archive inside an archive; unpack it first")
-    check_bytes(sum(sizes.values()), text=True)
-    return _xlsx_sheets(stream) if XLSX in sizes else _ods_sheets(stream)
+def open_sheets(stream: IO[bytes], kind: str) -> AbstractContextManager[list[Sheet]]:
+    """Open a workbook in this format."""
+    return {"xlsx": _xlsx_sheets, "xls": _xls_sheets, "ods": _ods_sheets}[kind](stream)
 
 
 def cell_name(row: int, column: int) -> str:
@@ -152,8 +145,6 @@ def _xlsx_result(cell: Any) -> Any:
 def _xls_sheets(stream: IO[bytes]) -> Iterator[list[Sheet]]:
     """Yield the sheets of an Excel 97-2003 workbook, each loaded when first asked for."""
     xlrd = require("xlrd", "excel")
-    check_bytes(stream.seek(0, io.SEEK_END), text=True)
-    stream.seek(0)
     content = stream.read()
     if "EncryptedPackage".encode("utf-16-le") in content:
         raise ValueError("this workbook is protected by a password; save a copy without one")

@@ -80,19 +80,19 @@ class _Workbook:
         check_cells(count, 1, f"a total of {count:,} cells in {len(self._read):,} sheets")
 
 
-def read_workbook(stream: IO[bytes], options: Options) -> LatticeData:
+def read_workbook(stream: IO[bytes], kind: str, options: Options) -> LatticeData:
     """Read one sheet, a stack of those that hold data, or several maps of one field."""
     options.forbid("a workbook", "sep", "encoding")
-    with open_sheets(stream) as sheets:
+    with open_sheets(stream, kind) as sheets:
         book = _Workbook(sheets, options)
         read = _joined if isinstance(options.sheet, list | tuple) else _with_its_plans
         lattice, used = read(book, options.unstacked("sheet"))
     return noted(lattice, f"sheet{'s' * (len(used) > 1)} {listed(used)}")
 
 
-def first_sheet(stream: IO[bytes], options: Options) -> SheetCells:
+def first_sheet(stream: IO[bytes], kind: str, options: Options) -> SheetCells:
     """Return the cells of the one table that the options choose, or of a stack's first."""
-    with open_sheets(stream) as sheets:
+    with open_sheets(stream, kind) as sheets:
         book = _Workbook(sheets, options)
         tables = [title for title in book.chosen() if title not in book.wordy()] or book.chosen()
         _require_one(tables, [], options)

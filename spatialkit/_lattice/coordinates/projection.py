@@ -20,7 +20,9 @@ PROJECTION = "spatial_ref"
 TRANSFORM = "GeoTransform"
 # On a rotated grid the labels only count cells. This holds those of the transform's first cell.
 FIRST_LABELS = "first_labels"
-_MARKS = ("crs_wkt", "spatial_ref", "grid_mapping_name", TRANSFORM)
+# Attributes that hold a whole system as text. The others are no part of CF, and yield to it.
+_TEXTS, _OTHER_TEXTS = ("crs_wkt", "spatial_ref"), ("epsg_code", "proj4", "proj4_params")
+_MARKS = (*_TEXTS, *_OTHER_TEXTS, "grid_mapping_name", TRANSFORM)
 
 # In GDAL's order: the corner's x, its change by column and by row, and then the same for y.
 Transform = tuple[float, ...]
@@ -198,18 +200,13 @@ def is_rotated(transform: Transform) -> bool:
 
 def describe_crs(crs: Any) -> dict[str, Any]:
     """Return the attributes for a reference system such as "EPSG:32633"."""
-    if not hasattr(crs, "to_wkt"):
-        try:
-            import pyproj
-        except ImportError:
-            return {"crs": str(crs)}
-        try:
-            crs = pyproj.CRS.from_user_input(crs)
-        except (pyproj.exceptions.CRSError, TypeError):
-            raise ValueError(
-                f"crs must be a projection such as 'EPSG:32633', not {crs!r}"
-            ) from None
-    return dict.fromkeys(("crs_wkt", "spatial_ref"), crs.to_wkt())
+    import pyproj
+
+    try:
+        system = crs if hasattr(crs, "to_wkt") else pyproj.CRS.from_user_input(crs)
+    except (pyproj.exceptions.CRSError, TypeError):
+        raise ValueError(f"crs must be a projection such as 'EPSG:32633', not {crs!r}") from None
+    return dict.fromkeys(("crs_wkt", "spatial_ref"), system.to_wkt())
 
 
 def crs_of(projection: Mapping[Any, Any]) -> Any:
@@ -217,10 +214,8 @@ def crs_of(projection: Mapping[Any, Any]) -> Any:
     text = _text(projection)
     if text is None and "grid_mapping_name" not in projection:
         return None
-    try:
-        import pyproj
-    except ImportError:
-        return None
+    import pyproj
+
     try:
         return pyproj.CRS(text) if text else pyproj.CRS.from_cf(dict(projection))
     except (pyproj.exceptions.CRSError, KeyError) as error:
@@ -262,8 +257,12 @@ def _horizontal(crs: Any) -> Any:
 
 
 def unit_ratio(crs: Any, name: str, units: Any) -> float:
-    """Return what turns a coordinate's `units`, such as "km", into those of its projection."""
-    if crs is None or not crs.is_projected or str(units or "").strip() in ("", "1"):
+    """Return what turns a coordinate's `units`, such as "km", into those of its projection.
+
+    Without `units`, those in a heading such as "Easting (km)" or "x_ft" count.
+    """
+    units = units or "".join(re.findall(r"(?i)[\s_.(\[](k?m|ft|feet)[)\]]?$", name))
+    if crs is None or not crs.is_projected or str(units).strip() in ("", "1"):
         return 1.0
     from pyproj.database import get_units_map
 
@@ -287,5 +286,5 @@ def unit_ratio(crs: Any, name: str, units: Any) -> float:
 
 
 def _text(projection: Mapping[Any, Any]) -> str | None:
-    keys = ("crs_wkt", "spatial_ref", "crs")
+    keys = (*_TEXTS, "crs", *(() if "grid_mapping_name" in projection else _OTHER_TEXTS))
     return next((str(projection[key]) for key in keys if projection.get(key)), None)

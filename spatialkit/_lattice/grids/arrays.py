@@ -73,7 +73,9 @@ def _on_grid(name: str, values: Any, dataset: xr.Dataset, dims: tuple[str, str])
     values = _only_variable(name, values)
     if isinstance(values, xr.DataArray):
         variable, where = aligned(name, values, dataset, dims)
-        clean, attrs = as_labels(*decoded(name, variable, []), flagged_classes(name, variable))
+        clean, attrs = as_labels(
+            name, *decoded(name, variable, []), flagged_classes(name, variable)
+        )
         return grid_variable(dims, with_gaps(clean, shape, where) if where else clean, attrs)
     if np.ndim(values) == 0:
         values = np.broadcast_to(values, shape)

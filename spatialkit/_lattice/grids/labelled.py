@@ -55,7 +55,7 @@ def from_labelled(
     for name, layer in layers.items():
         classes, layer = flagged_classes(name, layer), layer.set_dims(sizes)
         values, kept = decoded(name, layer if None in runs else layer[tuple(runs)], codes)
-        values, kept = as_labels(values, kept, classes)
+        values, kept = as_labels(name, values, kept, classes)
         if None in runs:
             values = with_gaps(values, (rows.size, columns.size), np.ix_(rows.index, columns.index))
         variables[name] = (values, kept)

@@ -7,6 +7,8 @@ categories or in its attribute table, and CF (section 3.5) in `flag_meanings`.
 import json
 import re
 from collections.abc import Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
@@ -14,10 +16,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialkit._base.messages import Remedy
 from spatialkit._base.warnings import doubt
 from spatialkit._lattice.coordinates import projection
 from spatialkit._lattice.limits import check_size
 from spatialkit._lattice.variables import levels
+from spatialkit._lattice.variables.packing import as_unsigned
 
 # The value of the TIFF tag Software in the files that `to_geotiff` writes.
 SOFTWARE = "spatialkit"
@@ -128,6 +132,8 @@ def band_classes(raster: Any) -> dict[int, dict[int, str]]:
         names = {code: entry.text for code, entry in enumerate(band.iter("Category"))}
         table = band.find("GDALRasterAttributeTable")
         names = names if any(names.values()) or table is None else _table_names(table)
+        if not any(names.values()) and (beside := Path(f"{raster.name}.vat.dbf")).is_file():
+            names = _arcgis_names(beside)
         found[int(band.get("band", 0))] = {code: name for code, name in names.items() if name}
     return found
 
@@ -149,31 +155,53 @@ def _table_names(table: ElementTree.Element) -> dict[int, str | None]:
     }
 
 
+def _arcgis_names(path: Path) -> dict[int, str | None]:
+    """Read the attribute table that ArcGIS keeps beside a raster, where GDAL has passed it over."""
+    try:
+        about, _, _, columns = import_module("pyogrio.raw").read(path)
+    except (ImportError, RuntimeError) as error:
+        doubt(f"{path.name} may name classes, but they stay numbers as it cannot be read ({error})")
+        return {}
+    values = dict(zip(map(str.lower, about["fields"]), columns, strict=True)).get("value")
+    texts = [column for column in columns if column.dtype == object]
+    return dict(zip(values.tolist(), texts[0], strict=True)) if texts and values is not None else {}
+
+
 def flagged_classes(name: str, variable: xr.Variable) -> dict[int, str]:
-    """Return the names of the classes of a variable that is stored as whole numbers."""
+    """Return the names that a raster or CF's flags give to a variable's numbers."""
     if "classes" in variable.encoding:  # from `band_classes`
         return dict(variable.encoding["classes"])
-    if "flag_values" not in (attrs := variable.attrs):
+    attrs, stored = variable.attrs, np.dtype(variable.encoding.get("dtype", variable.dtype))
+    # A lattice's own numbers are float64, and released files hold such numbers with their flags.
+    if "flag_values" not in attrs or "flag_masks" in attrs or stored == np.float64:
         return {}
-    stored = np.dtype(variable.encoding.get("dtype", variable.dtype))
-    codes = np.ravel(attrs["flag_values"]).tolist()
-    names = str(attrs.get("flag_meanings", "")).split()
+    flags = " ".join(map(str, np.ravel(attrs["flag_values"])))  # Some files list them as text.
+    codes = [as_unsigned(float(x), stored, variable) for x in re.findall(r"-?\d+\.?\d*", flags)]
+    meanings = str(attrs.get("flag_meanings", ""))
+    names = meanings.split() if len(meanings.split()) == len(codes) else meanings.split(",")
     is_quality = _QUALITY.search(f"{name} {attrs.get('standard_name')}".lower())
-    if len(codes) != len(names) or stored.kind not in "iu" or is_quality or "flag_masks" in attrs:
-        return {}
     # Zeros and ones fit as a factor does, and stay fit to be a response.
-    usable = all(isinstance(code, int) for code in codes) and not set(codes) <= {0, 1}
-    return dict(zip(codes, names, strict=True)) if usable else {}
+    if len(codes) != len(names) or is_quality or set(codes) <= {0, 1} or np.mod(codes, 1).any():
+        return {}
+    return {int(code): word.strip(", ") for code, word in zip(codes, names, strict=True)}
 
 
 def as_labels(
-    values: np.ndarray, attrs: dict[Any, Any], names: Mapping[int, str]
+    name: str, values: np.ndarray, attrs: dict[Any, Any], names: Mapping[int, str]
 ) -> tuple[np.ndarray, dict[Any, Any]]:
     """Replace numbers by their names. A number that has none is its own label."""
     if not names or values.dtype.kind != "f":
         return values, attrs
     places, present = pd.factorize(values.ravel())
     if (present % 1).any():  # They have been resampled or rescaled, and are classes no more.
+        return values, attrs
+    named = {int(code): names[int(code)] for code in np.sort(present) if code in names}
+    if 2 * len(named) < len(present):  # a measurement, with a few codes such as "cloud"
+        if named:
+            found = f"{name!r} is read as a measurement, but some values are codes: {named}"
+            doubt(
+                found, Remedy(f"pass missing={list(named)}", "to leave them out", missing=[*named])
+            )
         return values, attrs
     names = {int(code): f"{code:.0f}" for code in present} | dict(names)
     codes: dict[str, int] = {}

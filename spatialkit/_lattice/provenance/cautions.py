@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 
 from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.text import listed
 from spatialkit._lattice import recipes
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.layout import field_boxes, site_positions
@@ -170,5 +171,4 @@ def _lines(recipe: recipes.DetrendRecipe | None) -> set[str]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    *first, last = map(repr, names)
-    return f"{', '.join(first)} and {last}" if first else last
+    return listed(map(repr, names), len(names))

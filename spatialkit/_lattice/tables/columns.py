@@ -52,13 +52,18 @@ def _from_polars(column: Any) -> Any:
 
 
 def plain_table(data: Any, caller: str) -> pd.DataFrame:
-    """Return a DataFrame whose named index levels are columns, all with distinct text names."""
+    """Return a DataFrame whose named index levels are columns, all with distinct text names.
+
+    Geometries are left out.
+    """
     frame = as_pandas(data)
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(
             f"{caller} needs a pandas DataFrame, or a polars or Arrow table, "
             f"not {type(frame).__name__}"
         )
+    if is_geo_frame(frame):
+        frame = pd.DataFrame(frame.loc[:, frame.dtypes.map(str) != "geometry"])
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = (frame.reset_index(levels) if levels else frame).rename(columns=str)
     if frame.columns.has_duplicates:
@@ -140,10 +145,13 @@ def is_geo_frame(table: Any) -> bool:
     return isinstance(table, pd.DataFrame) and "geometry" in map(str, table.dtypes)
 
 
-def from_geo_frame(table: Any, *, placed: bool) -> pd.DataFrame:
-    """Return a GeoDataFrame less its geometries, and with their positions if `placed`."""
-    plain = pd.DataFrame(table.loc[:, [str(kind) != "geometry" for kind in table.dtypes]])
-    return with_positions(plain, table.geometry.to_wkb(), table.crs) if placed else plain
+def geometries_of(table: Any) -> tuple[Iterable[Any], Any]:
+    """Return a GeoDataFrame's active geometries as well-known binary, and their projection."""
+    import shapely
+
+    first = table.columns[table.dtypes.map(str) == "geometry"][0]
+    shapes = table[getattr(table, "active_geometry_name", None) or first].array
+    return shapely.to_wkb(np.asarray(shapes)), shapes.crs
 
 
 def with_positions(table: pd.DataFrame, geometries: Iterable[Any], crs: Any) -> pd.DataFrame:

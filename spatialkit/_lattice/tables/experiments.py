@@ -9,6 +9,7 @@ import pandas as pd
 
 from spatialkit._base.messages import Message, OneOf, Remedy
 from spatialkit._base.typing import Floats, Indices
+from spatialkit._lattice.coordinates import times
 from spatialkit._lattice.tables.subsets import as_label, some_values
 
 _SAMPLED = 5000  # records on which columns are tried, which bounds the cost of a large table
@@ -19,9 +20,11 @@ _OVERLAP = 1.05
 # And they are mixed if they make this many times the cells. A border between two adds fewer.
 _MIXED = 1.25
 # Not "date": one harvest may take the headlands on one day, and what they enclose on the next.
+# The word comes last, since "harvest moisture" and "field capacity" are measurements.
 _NAMED = re.compile(
     r"\b(years?|yr|season|harvest|cut|visit|survey|campaign|site|loc|location|farm|field"
-    r"|county|env|environment|trial|expt?|experiment|study)\b"
+    r"|county|env|environment|trial|expt?|experiment|study|jahr|jaar|ann[eé]e|a[nñ]o|anno)"
+    r"(\W+(id|no|num|number|name|code|label))?\W*$|^year\b"
 )
 
 
@@ -38,19 +41,20 @@ def separating_columns(table: pd.DataFrame, sites: np.ndarray) -> list[str]:
         return []
     tried = np.isin(sites, shared[:: repeats[shared].sum() // _SAMPLED + 1])
     sample, at = table[tried], sites[tried]
-    codes, sizes = {}, {}
-    for name in _few_valued(sample, 2 * repeats.max()):  # A measurement has far more values.
-        codes[name] = _codes(sample[name])
-        if _count(at, codes[name]) > _count(at):
-            sizes[name] = table[name].nunique(dropna=False)
-    names = [name for name in sizes if sizes[name] <= 2 * repeats.max()]
-    names = sorted(names, key=sizes.__getitem__)[:_MOST_CANDIDATES]
+    # Most experiments have a record at the fullest site. To tell its records apart by chance,
+    # measurements need many times as many values, or combinations of values, as it has records.
+    most = 2 * repeats.max()
+    codes = {name: _codes(sample[name]) for name in _few_valued(sample, most)}
+    useful = [name for name in codes if _count(at, codes[name]) > _count(at)]
+    sizes = {name: table[name].nunique(dropna=False) for name in useful}
+    names = sorted((x for x in useful if sizes[x] <= most), key=sizes.__getitem__)
     strays = (len(at) - _count(at)) // 50
     found = [
         [name for name in table.columns if name in chosen]
         for size in range(1, _MOST_COLUMNS + 1)
-        for chosen in combinations(names, size)
-        if len(at) - _count(at, *(codes[name] for name in chosen)) <= strays
+        for chosen in combinations(names[:_MOST_CANDIDATES], size)
+        if _count(*(codes[name] for name in chosen)) <= most
+        and len(at) - _count(at, *(codes[name] for name in chosen)) <= strays
     ]
 
     def cost(chosen: list[str]) -> tuple[int, ...]:
@@ -66,13 +70,17 @@ def overlapping_columns(table: pd.DataFrame, points: Floats, cells: Indices) -> 
 
     Treatments in strips and the presence of a disease also share the ground. So a column must be
     named like an experiment; or be mixed within cells, and list its values one after another or
-    have just one point of each in a cell.
+    have just one point of each in a cell or at a spot.
     """
     step = len(table) // (4 * _SAMPLED) + 1
     tried = np.random.default_rng(0).permutation(len(table))[::step]
     codes = {name: _codes(table[name]) for name in _few_valued(table.iloc[tried], len(tried) // 4)}
-    crowded = len(cells) > _MIXED * _count(cells)
-    apart = separating_columns(table, cells) if crowded else []
+    if not codes:
+        return []
+    apart: list[str] = []
+    for places in (cells, _joined(*map(_codes, points.T))):
+        if not apart and len(places) > _MIXED * _count(places):
+            apart = separating_columns(table[list(codes)], places)
 
     def is_suspect(name: str) -> bool:
         groups = [codes[each] for each in (*chosen, name)]
@@ -97,6 +105,19 @@ def overlapping_columns(table: pd.DataFrame, points: Floats, cells: Indices) -> 
     return [name for name in table.columns if name in chosen] if covered else apart
 
 
+def with_years(table: pd.DataFrame) -> pd.DataFrame:
+    """Add a column "year" if only dates tell several years apart, so that one can be chosen."""
+    dated = [name for name in table.columns if times.are_dates(table[name])]
+    if not dated or "year" in map(str.lower, table.columns):
+        return table
+
+    def years(dates: pd.Series) -> pd.Series:
+        return dates.astype(str).str.extract(r"(\d{4})", expand=False).astype(float)
+
+    several = years(table[dated[0]].iloc[:: len(table) // _SAMPLED + 1]).nunique() > 1
+    return table.assign(year=years(table[dated[0]])) if several else table
+
+
 def how_to_separate(table: pd.DataFrame, names: Sequence[str], splits: Sequence[str]) -> Message:
     """Name the columns and the options that use them. `splits` are those stacked already."""
     first = table[list(names)].dropna().head(1)
@@ -119,7 +140,7 @@ def _few_valued(table: pd.DataFrame, most: int) -> list[str]:
     return [name for name in table.columns if 1 < table[name].nunique(dropna=False) <= most]
 
 
-def _codes(column: pd.Series) -> Indices:
+def _codes(column: pd.Series | Floats) -> Indices:
     return pd.factorize(column, use_na_sentinel=False)[0]
 
 

@@ -211,7 +211,9 @@ def _check_repeats(
     if names := separating_columns(frame.drop(columns=list(dims)), site):
         few = 10 * (repeats > 1).sum() < np.count_nonzero(repeats)
         slip = "So few repeats may rather be mistyped positions. " * bool(few)
-        raise ValueError(how_to_separate(frame, names, splits).after(f"{found}. {slip}"))
+        apart = how_to_separate(frame, names, splits).after(f"{found}. {slip}")
+        averaging = Remedy("average them with groupby", "if they are samples of one plot")
+        raise refusal(apart.found, *apart.remedies, averaging)
     raise refusal(
         f"{found}, and no column separates them",
         "remove or average the repeats",

@@ -15,29 +15,35 @@ from spatialkit._base.typing import Floats, Indices
 from spatialkit._base.warnings import doubt
 from spatialkit._lattice import limits
 from spatialkit._lattice.coordinates import compass
+from spatialkit._lattice.coordinates.axes import unwrapped
 from spatialkit._lattice.coordinates.projection import (
     crs_of,
     describe_crs,
     raster_grid,
     require_same,
+    unit_ratio,
 )
 from spatialkit._lattice.tables.columns import (
     CRS,
     X,
     Y,
-    from_geo_frame,
+    geometries_of,
     is_geo_frame,
     plain_table,
+    with_positions,
 )
-from spatialkit._lattice.tables.experiments import how_to_separate, overlapping_columns
+from spatialkit._lattice.tables.experiments import how_to_separate, overlapping_columns, with_years
 from spatialkit._lattice.tables.subsets import by_field, selected, stack_names
 from spatialkit._lattice.variables.labels import binary_values
 from spatialkit._lattice.variables.levels import order_of
 from spatialkit._lattice.variables.values import check_name, clean_values, grid_variable
 from spatialkit._numerics.point_grid import Lines, find_lines, lines_through
 
-_EQUATORIAL_RADIUS, _ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669437999014  # of WGS 84
+_MOST_STRETCH = 1.1  # the widest cell over the narrowest, past which cells in degrees are unlike
+# The names of columns whose whole numbers are likely to be codes.
+_CODED = ("gen", "genotype", "variety", "cultivar", "hybrid", "entry", "trt", "treatment", "class")
 _RULES = ("mean", "sum", "median", "min", "max", "mode")
+_ABSENCES = ("no", "n", "nein", "nee", "none", "false", "absent", "healthy")
 _NUMBERS = ("boolean", "integer", "floating", "mixed-integer-float", "decimal")
 # In steps: a tilt that moves no point by more than this changes few cells, and is taken for none.
 _NO_TILT = 0.1
@@ -56,19 +62,16 @@ def points_to_dataset(
     **options: Any,
 ) -> xr.Dataset:
     """Return a summary of each column, and the count of points, in each cell of each field."""
-    if is_geo_frame(table):
-        table = from_geo_frame(table, placed=x is None or y is None)
-    frame, splits = plain_table(table, "from_points"), stack_names(stack)
-    where = {} if crs is None else describe_crs(crs)
-    if CRS in frame.attrs:
-        names, own = (X, Y), frame.attrs[CRS]
-        theirs = describe_crs(own) if own else {}
-        require_same("the layer", theirs, where, "leave out crs=, or reproject the points first")
-        where = theirs or where
-    else:
-        names = point_columns(list(frame.columns), x, y)
+    frame, splits = with_years(plain_table(table, "from_points")), stack_names(stack)
+    if is_geo_frame(table) and None in (x, y):
+        frame = with_positions(frame, *geometries_of(table))
+    names = (X, Y) if CRS in frame.attrs else point_columns(list(frame.columns), x, y)
+    own, given = (
+        {} if each is None else describe_crs(each) for each in (frame.attrs.get(CRS), crs)
+    )
+    require_same("the layer", own, given, "leave out crs=, or reproject the points first")
     frame = selected(frame, select, (*names, *splits))
-    return by_field(frame, splits, lambda part: _field(part, names, where, splits, **options))
+    return by_field(frame, splits, lambda x: _field(x, names, own or given, splits, **options))
 
 
 def _field(
@@ -88,11 +91,12 @@ def _field(
     points, placed = _positions(frame, names, codes)
     frame = frame[placed].drop(columns=list(names))
     rules = _rules(how, frame)
-    degrees = _in_degrees(points, names, degrees, crs_of(where))
-    origin, scale = np.zeros(2), np.ones(2)
-    if degrees:
-        points, origin, scale = _in_metres(points, names)
+    crs = crs_of(where)
+    if degrees := _in_degrees(points, names, degrees, crs):
         where = where or describe_crs("EPSG:4326")
+        points, origin, scale = _in_metres(points, names, crs_of(where))
+    else:
+        origin, scale = np.zeros(2), np.array([1 / unit_ratio(crs, name, None) for name in names])
 
     across, down = _cell_lines(points, _cell_sizes(cell), angle)
     columns, rows = (np.floor(lines.positions(points)) for lines in (across, down))
@@ -210,20 +214,27 @@ def _look_like_degrees(points: Floats, names: tuple[str, str], *, tell: bool) ->
     return True
 
 
-def _in_metres(points: Floats, names: tuple[str, str]) -> tuple[Floats, Floats, Floats]:
+def _in_metres(points: Floats, names: tuple[str, str], crs: Any) -> tuple[Floats, Floats, Floats]:
     """Return metres from the south-western corner, that corner, and the metres in a degree."""
-    if (np.abs(points).max(axis=0) > [360, 90]).any():
+    degrees = np.degrees(crs.axis_info[0].unit_conversion_factor)  # 0.9 for a system in grads
+    if (np.abs(points).max(axis=0) * degrees > [360.001, 90.001]).any():
         raise ValueError(
             f"{names} lie beyond 360 and 90, so they are not longitude and latitude; give their "
             "projection with crs="
         )
-    turns = np.rint((points[:, 0] - points[0, 0]) / 360)  # a field may cross 0° or 180°
-    if np.ptp(points[:, 0] - 360 * turns) < np.ptp(points[:, 0]) / 2:
-        points = points - np.outer(360 * turns, [1, 0])
-    origin, latitude = points.min(axis=0), np.radians(np.median(points[:, 1]))
-    flattening = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
-    radii = np.array([np.cos(latitude), (1 - _ECCENTRICITY_SQUARED) / flattening])
-    scale = np.radians(_EQUATORIAL_RADIUS / np.sqrt(flattening) * radii)
+    points = np.column_stack([unwrapped(points[:, 0]), points[:, 1]])
+    latitudes, half = points[:, 1] * degrees, 5e-5 * degrees
+    middle, length = np.median(latitudes), crs.get_geod().line_length
+    east = length([-half, half], [middle, middle])
+    north = length([0, 0], [middle - half, middle + half])
+    low, high = np.quantile(latitudes, [0.01, 0.99])  # A stray point has an error of its own.
+    widths = np.cos(np.radians([low, np.clip(0, low, high), high]))
+    if widths.max() > _MOST_STRETCH * widths.min():
+        doubt(
+            f"the points run from latitude {low:.3g} to {high:.3g}, so the "
+            f"cells differ in width by {np.ptp(widths) / widths.max():.0%}; project them first"
+        )
+    origin, scale = points.min(axis=0), 1e4 * np.array([east, north])
     return (points - origin) * scale, origin, scale
 
 
@@ -276,9 +287,19 @@ def _summary(
         if is_text:
             values, labels = binary_values(xr.DataArray(values, name=name))
             attrs = {"long_name": f"{rule} of points whose {name} is {labels[1]}"}
+            if labels[1].lower() in _ABSENCES:
+                doubt(
+                    f"the {rule} of {name!r} counts the points that are {labels[1]!r}, the second "
+                    f"label in sorted order; to count {labels[0]!r}, give a column of booleans"
+                )
         cells = pd.Series(values, dtype=float).groupby(sites)
         result, known = np.full(len(counts), np.nan), cells.count()
         result[known.index] = cells.agg(rule or "mean").where(known > 0)
+        coded = rule is None and compass.plain(name) in _CODED and not (values % 1 > 0).any()
+        if coded and (cells.min() < cells.max()).any():
+            how = {name: "mode"}
+            found = f"the numbers in {name!r} look like codes, and some cells average several"
+            doubt(found, Remedy(f"pass how={how!r}", "to take the commonest", how=how))
         if rule == "sum" and (short := ((known > 0) & (known < counts[known.index])).sum()):
             doubt(
                 f"in {short:,} cell(s), {name!r} is missing at some points, so its sum is over "

@@ -58,7 +58,9 @@ def decoded(name: str, variable: xr.Variable, codes: list[Any]) -> tuple[np.ndar
         scale, offset = _packing({})
     stored = _as_stored(raw, attrs, encoding)
     fills = [*declared_codes(attrs), *_default_fill(variable, packed=(scale, offset) != (1, 0))]
-    absent = matches(stored, [*codes, *(_as_unsigned(code, stored, variable) for code in fills)])
+    absent = matches(
+        stored, [*codes, *(as_unsigned(code, stored.dtype, variable) for code in fills)]
+    )
     absent |= _invalid(name, stored, variable, absent)
 
     values = stored if str(attrs.get("_Unsigned")).lower() == "true" else raw
@@ -132,12 +134,12 @@ def _as_stored(
     return np.rint(stored) if kind.kind in "iu" else stored.astype(kind)
 
 
-def _as_unsigned(number: Any, stored: np.ndarray, variable: xr.Variable) -> Any:
+def as_unsigned(number: Any, stored: np.dtype, variable: xr.Variable) -> Any:
     """Read an attribute of an `_Unsigned` variable, which the classic format stores as signed."""
     flag = variable.attrs.get("_Unsigned", variable.encoding.get("_Unsigned"))
     if number is None or str(flag).lower() != "true" or number >= 0:
         return number
-    return number + 256 ** np.dtype(variable.encoding.get("dtype", stored.dtype)).itemsize
+    return number + 256 ** np.dtype(variable.encoding.get("dtype", stored)).itemsize
 
 
 def _default_fill(variable: xr.Variable, *, packed: bool) -> list[Any]:
@@ -174,7 +176,7 @@ def _storable(name: str, variable: xr.Variable, absent: Mask) -> dict[str, Any]:
 def _invalid(name: str, stored: np.ndarray, variable: xr.Variable, absent: Mask) -> Mask:
     """Say which values lie outside the valid range, unless the range cannot be meant for them."""
     declared = _storable(name, variable, absent) if _from_file(variable) else variable.attrs
-    limits = [_as_unsigned(limit, stored, variable) for limit in valid_limits(declared)]
+    limits = [as_unsigned(limit, stored.dtype, variable) for limit in valid_limits(declared)]
     beyond = outside(stored, *limits) & ~absent
     if not beyond.any():
         return beyond
