@@ -14,7 +14,7 @@ from spatialkit._model.fitting.result import FitData
 from spatialkit._model.inference.test_result import TestResult
 from spatialkit._model.reporting import summary as summaries
 from spatialkit._model.reporting.summary import Summary
-from spatialkit._model.specification.design import Terms
+from spatialkit._model.specification.formula import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,14 +11,13 @@ from spatialkit._api.fit import Fit
 from spatialkit._api.lattice_analyses import LatticeAnalyses
 from spatialkit._api.lattice_files import LatticeFiles
 from spatialkit._model.fitting import fitting, surface
-from spatialkit._model.fitting.fitting import ErrorsName
-from spatialkit._model.specification.design import Terms
 from spatialkit._model.specification.effects import EffectsName, RandomTerms
-from spatialkit._model.specification.formula import SmoothTerms
+from spatialkit._model.specification.formula import SmoothTerms, Terms
 from spatialkit._model.specification.options import (
     MAX_ITERATIONS,
     TOLERANCE,
     Bandwidth,
+    ErrorsName,
     Trim,
     Weights,
 )
@@ -175,33 +174,8 @@ class Lattice(LatticeAnalyses, LatticeFiles):
         >>> wheat.fit("grain", linear="grain_ns", smooth="grain_ew", bandwidth=0.4).n_sites
         414
         """
-        return Fit(
-            fitting.fit_model(
-                self,
-                response,
-                linear,
-                smooth,
-                by=by,
-                family=family,
-                trials=trials,
-                exposure=exposure,
-                event=event,
-                reference=reference,
-                effects=effects,
-                errors=errors,
-                random=random,
-                method=method,
-                bandwidth=bandwidth,
-                kernel=kernel,
-                weights=weights,
-                trim=trim,
-                stabilise=stabilise,
-                engine=engine,
-                leave_out=leave_out,
-                max_iterations=max_iterations,
-                tolerance=tolerance,
-            )
-        )
+        arguments = dict(locals())
+        return Fit(fitting.fit_model(arguments.pop("self"), **arguments))
 
     def local_linear(
         self,

@@ -16,9 +16,10 @@ def track(
     """Yield the items of `iterable`, counting them off against `total`.
 
     The bar appears at once if `show` is True, never if it is False, and otherwise after about
-    two seconds. It is plain text, because a widget would not survive in a saved notebook.
+    two seconds, unless there is only one item. It is plain text, because a widget would not survive
+    in a saved notebook.
     """
-    if show is not None and not flag("progress", show):
+    if not (total != 1 if show is None else flag("progress", show)):
         yield from iterable
         return
 

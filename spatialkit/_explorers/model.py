@@ -25,7 +25,7 @@ from spatialkit._explorers.refitting import (
     widths_of,
 )
 from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.specification.design import term_names
+from spatialkit._model.specification.formula import term_names
 from spatialkit._model.specification.options import METHODS
 from spatialkit._numerics.smoothing.kernels import KERNELS
 from spatialkit.plot import _style

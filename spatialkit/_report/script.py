@@ -14,9 +14,8 @@ from spatialkit._io.saved import to_netcdf
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.layout import FIELD, is_stack
 from spatialkit._lattice.recipes import recorded_source
-from spatialkit._model.fitting.fitting import MODEL
 from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.specification.options import SMOOTHING
+from spatialkit._model.specification.options import MODEL, SMOOTHING
 from spatialkit._numerics.regression.families import Family
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._report.ranking import has_own_level

@@ -68,4 +68,4 @@ def sites_used(fit: FitData) -> Message:
             labels = [f"{level:g}" if isinstance(level, float) else level for level in lost]
             found += f" That leaves nothing of {name} {listed(labels)}."
     keeping = Remedy('make the sums with edge="mean"', f"to keep the outer {sites}", edge="mean")
-    return Message(found, *[keeping] * bool(reasons.get("a neighbour") and design.levels))
+    return Message(found, *[keeping] * bool(reasons.get("a neighbour") and design.factors))

@@ -91,7 +91,7 @@ def regions(fit: Fit | None = None) -> Explorer:
             "that lattice.unstack() gives"
         )
     response = fit.lattice[fit.response]
-    terms = [*fit.smooth, *(t for t in fit.linear if t not in state_of(fit).design.levels)]
+    terms = [*fit.smooth, *(t for t in fit.linear if t not in state_of(fit).design.factors)]
     if not terms:
         raise ValueError("this fit has no numeric term, so there is no curve to compare")
 

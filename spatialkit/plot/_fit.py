@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from spatialkit._base.options import flag, probability
 from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.specification.design import Terms
+from spatialkit._model.specification.formula import Terms
 from spatialkit.plot import _style
 from spatialkit.plot._curves import draw_curves, draw_surface
 from spatialkit.plot._levels import draw_levels, list_height

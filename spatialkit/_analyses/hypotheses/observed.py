@@ -10,13 +10,9 @@ from spatialkit._analyses.sampling.response import neighbour_sums, response_valu
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.layout import field_boxes
-from spatialkit._lattice.provenance import (
-    DetrendRecipe,
-    detrending_of,
-)
+from spatialkit._lattice.provenance import DetrendRecipe, detrending_of
 from spatialkit._lattice.recipes import Offsets
-from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitData, FitState, state_of
 from spatialkit._model.specification.terms import Curve, Term
 from spatialkit._numerics.dependence.lag_window import fields_apart
 from spatialkit._numerics.dependence.neighbours import Boxes, neighbour_matrix, neighbour_sum

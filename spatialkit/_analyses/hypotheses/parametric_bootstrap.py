@@ -16,7 +16,7 @@ from spatialkit._analyses.sampling.kriging import random_fields
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats
 from spatialkit._model.fitting.errors import assessed
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitState
 from spatialkit._numerics.errors.model import ErrorModel
 from spatialkit._numerics.errors.reml import ErrorFit
 from spatialkit._numerics.sampling.random_fields import RandomFields

@@ -10,7 +10,8 @@ from spatialkit._analyses.hypotheses.observed import Observed
 from spatialkit._base.options import choose, positive_number
 from spatialkit._base.typing import Floats
 from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.specification.design import quoted, term_names
+from spatialkit._model.specification.design import quoted
+from spatialkit._model.specification.formula import term_names
 
 
 def one_term(fit: FitData, name: str | None) -> str:

@@ -9,7 +9,7 @@ from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats, Indices, Mask
 from spatialkit._lattice.layout import FIELD, field_names
 from spatialkit._model.fitting import errors
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitState
 from spatialkit._numerics.errors.model import ErrorModel
 from spatialkit._numerics.errors.places import lag_sum
 from spatialkit._numerics.sampling.random_fields import RandomFields

@@ -14,7 +14,7 @@ from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.layout import FIELD, field_boxes, field_names
 from spatialkit._lattice.variables.levels import match_levels
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitState
 from spatialkit._model.specification.design import Design, quoted
 from spatialkit._model.specification.terms import Data
 from spatialkit._numerics.errors.regression import Regression, orthonormal
@@ -86,8 +86,6 @@ def rounds(state: FitState) -> int:
     Once is REML for a linear model. Curves and weights move with the fit, so they get a second
     round, unless the lattice is so large that the first fit was already close.
     """
-    if not (state.options["errors"] or state.design.random):
-        return 0
     if not state.estimate.residuals.any():
         raise ValueError(
             "the fit is exact, so it has no errors whose correlation could be modelled"
@@ -150,8 +148,7 @@ def described(state: FitState) -> ErrorFit:
 
 def variance_variables(state: FitState, predictor: Floats, data: Data) -> list[np.ndarray]:
     """What a site's variance may depend on: its fitted value, its variables and its field."""
-    levels = {name: own for term in state.design.terms for name, own in term.levels.items()}
-    names = sorted(state.design.variables)
+    levels, names = dict(state.design.categorical), sorted(state.design.variables)
     if len(fields := field_names(state.design.lattice)) > 1 and FIELD not in names:
         levels[FIELD], names = fields, [*names, FIELD]
     return [predictor] + [

@@ -4,9 +4,8 @@ import numpy as np
 
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats
-from spatialkit._model.specification.design import Design, quoted
+from spatialkit._model.specification.design import Design, involved, quoted
 from spatialkit._model.specification.effects import TITLES
-from spatialkit._model.specification.refusals import involved
 from spatialkit._numerics.estimation.partially_linear import Estimate
 from spatialkit._numerics.smoothing.local_linear import SingularDesignError
 from spatialkit._numerics.smoothing.smoother import Settings
@@ -101,13 +100,10 @@ def separation(design: Design, estimates: tuple[Estimate, ...]) -> str:
 
 def _runaway_terms(design: Design, estimates: tuple[Estimate, ...]) -> list[str]:
     """The terms that moved most in the last pass, or else those that are largest."""
+    columns, curves = list(map(design.columns_of, design.linear)), range(len(design.smooth))
     parts = np.array(
         [
-            [
-                design.z[:, (part := design.columns_of(name))] @ e.coef[part]
-                for name in design.linear
-            ]
-            + [e.component(k) for k in range(len(design.smooth))]
+            [*(design.z[:, c] @ e.coef[c] for c in columns), *map(e.component, curves)]
             for e in estimates
         ]
     )

@@ -36,10 +36,8 @@ def fitted_range(fit: FitData, name: str) -> tuple[float, float]:
         ends[np.abs(ends) < 1e-14 * np.ptp(ends)] = 0.0  # Centring and back leaves rounding.
         return float(ends[0]), float(ends[1])
     if key not in state.cache:
-        boundary = state.design.at_boundary
-        values = state.design.data(
-            [name], None if boundary is None else state.design.used | boundary
-        )[name]
+        design, boundary = state.design, state.design.at_boundary
+        values = design.grid(name)[design.used if boundary is None else design.used | boundary]
         state.cache[key] = float(values.min()), float(values.max())
     return cast(tuple[float, float], state.cache[key])
 
@@ -105,17 +103,13 @@ class NewData:
             names.append(FIELD)
         if isinstance(data, xr.Dataset | xr.DataArray):
             data = LatticeData(data)
-        self.fit, self.like = (
-            fit,
-            data[data.variables[0]] if isinstance(data, LatticeData) else None,
-        )
+        self.fit = fit
+        self.like = data[data.variables[0]] if isinstance(data, LatticeData) else None
         if isinstance(data, LatticeData):
             if {*names} & {*fit.lattice.dims}:
                 _require_same_numbering(fit.lattice, data)
-            columns, size = (
-                {name: _variable(fit, data, name).ravel() for name in names},
-                prod(data.shape),
-            )
+            columns = {name: _variable(fit, data, name).ravel() for name in names}
+            size = prod(data.shape)
         else:
             table = _table(data, names)
             columns, size = {name: table[name].to_numpy() for name in names}, len(table)
@@ -127,7 +121,7 @@ class NewData:
         self.complete = np.ones(size, dtype=bool)
         for values in columns.values():
             self.complete &= ~pd.isna(values)
-        text = {FIELD, *also, *(name for term in design.terms for name in term.levels)}
+        text = {FIELD, *also, *design.categorical}
         self.columns = {
             k: v if k in text else _numbers(k, v, self.complete) for k, v in columns.items()
         }
@@ -138,10 +132,8 @@ class NewData:
         self, work: Callable[[Data, int], Any], width: int = 1, run: int = 1 << 16
     ) -> Floats:
         """`width` rows of results, for a run of complete sites at a time; NaN at the others."""
-        result, runs = (
-            np.full((width, len(self.complete)), np.nan),
-            list(chunks(len(self.complete), run)),
-        )
+        result = np.full((width, len(self.complete)), np.nan)
+        runs = list(chunks(len(self.complete), run))
         for part in track(runs, total=len(runs), description="Predicting"):
             if count := int(np.count_nonzero(own := self.complete[part])):
                 result[:, part][:, own] = work(

@@ -26,7 +26,6 @@ from spatialkit._numerics.smoothing.local_linear import SingularDesignError
 from spatialkit._numerics.smoothing.smoother import Settings
 from spatialkit._numerics.smoothing.spline_basis import LIKE_PILOT
 
-LEAVE_OUT = ("site", "neighbourhood", "neighborhood")
 _WIDEN = 2**0.5
 
 
@@ -210,11 +209,10 @@ def _widening(sample: Sample, settings: Settings, best: Floats, widest: Floats) 
             continue
         if len(best) == 1:
             return float(factor)
-        squares = sample.precision.products(trial.residuals[:, None], sample.kept) / len(
-            trial.residuals[sample.rows]
-        )
+        squares = sample.precision.products(trial.residuals[:, None], sample.kept).item()
+        squares /= len(trial.residuals[sample.rows])
         spare = max(1 - trial.n_parameters / len(trial.residuals), 1e-3)
-        if (rank := (squares.item() > straight, squares.item() / spare**2)) < standing:
+        if (rank := (squares > straight, squares / spare**2)) < standing:
             chosen, standing = factor, rank
         elif not standing[0]:
             break

@@ -14,13 +14,9 @@ from spatialkit._base.typing import Floats
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.tables.columns import as_pandas
 from spatialkit._model.fitting.prediction import as_points, flag_outside
-from spatialkit._model.specification.design import Design, Terms, build_design, quoted, term_names
-from spatialkit._model.specification.options import (
-    ENGINES,
-    Bandwidth,
-    parse_bandwidth,
-    wants_cross_validation,
-)
+from spatialkit._model.specification.design import Design, quoted
+from spatialkit._model.specification.formula import Terms, term_names
+from spatialkit._model.specification.options import ENGINES, Bandwidth, parse_bandwidth
 from spatialkit._numerics.estimation.covariance import on_lattice
 from spatialkit._numerics.estimation.pilot_search import candidate_bandwidths
 from spatialkit._numerics.estimation.sample import Sample
@@ -52,16 +48,16 @@ def local_linear(
     engine: str = "auto",
 ) -> xr.Dataset:
     """Estimate E[Y | X = x] and its gradient by local linear smoothing, equation (2.1)."""
-    design = build_design(lattice, response, (), term_names(on, "on"))
+    design = Design(lattice, response, (), term_names(on, "on"))
     if design.points:
         raise ValueError("on takes variables, which are smoothed jointly, and not s(...) terms")
     if not design.smooth:
         raise ValueError("on must name at least one regressor")
     smoothing, stabilise = get_kernel(kernel), flag("stabilise", stabilise)
-    searching = wants_cross_validation(bandwidth)
+    widths = parse_bandwidth(bandwidth, design)
     points, dims, coords = _points(design, at)
     (n, p), sites = design.x.shape, at is None
-    engine = _engine(engine, n, p, len(points) + searching * _SEARCH_STEPS * n)
+    engine = _engine(engine, n, p, len(points) + (widths is None) * _SEARCH_STEPS * n)
     surface = exact_surface if engine == "exact" else binned_surface
     sample = Sample(design.y, design.z, design.x)
     ridge = sample.reduced.noise_share if stabilise else 0.0
@@ -73,10 +69,10 @@ def local_linear(
     def error(widths: Floats) -> float:
         return leave_one_out_error(y, surface(sample.x, sample.x, y, widths, smoothing, ridge))
 
-    if searching:
+    if widths is None:
         spreads = [spline.spread for spline in sample.splines]
         widths = descend(error, [candidate_bandwidths(s, n, smoothing) for s in spreads])
-    elif (widths := parse_bandwidth(bandwidth, design)).ndim != 1:
+    elif widths.ndim != 1:
         raise ValueError("a surface has one bandwidth for each regressor, not a p × p array")
 
     ranges = zip(design.x.min(axis=0), design.x.max(axis=0), strict=True)

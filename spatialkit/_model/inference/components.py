@@ -13,8 +13,7 @@ from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.layout import field_rows
 from spatialkit._model.fitting.prediction import as_points, beyond, fitted_range, flag_extrapolation
-from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitData, FitState, state_of
 from spatialkit._model.inference.inference import multiplier, not_positive
 from spatialkit._model.inference.uncertainty import (
     Lags,

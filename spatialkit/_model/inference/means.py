@@ -9,8 +9,7 @@ import pandas as pd
 from spatialkit._base.options import choose, flag, probability
 from spatialkit._base.typing import Floats
 from spatialkit._model.fitting import errors
-from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitData, FitState, state_of
 from spatialkit._model.inference.boundary import Bound, bounds
 from spatialkit._model.inference.components import combinations, term_rows
 from spatialkit._model.inference.inference import SMALLEST_PVALUE, multiplier

@@ -11,15 +11,10 @@ from spatialkit._base.typing import Floats
 from spatialkit._lattice.layout import FIELD, field_names
 from spatialkit._model.fitting import errors
 from spatialkit._model.fitting.prediction import NewData, linear_predictor
-from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitData, FitState, state_of
 from spatialkit._model.inference.components import term_rows
 from spatialkit._model.inference.means import factor_levels, interval_table, on_response
-from spatialkit._model.inference.uncertainty import (
-    error_source,
-    influence,
-    joint_covariance,
-)
+from spatialkit._model.inference.uncertainty import error_source, influence, joint_covariance
 from spatialkit._model.specification.terms import Data
 from spatialkit._numerics.regression.families import Numbers
 

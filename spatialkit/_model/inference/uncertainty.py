@@ -16,8 +16,7 @@ from spatialkit._base.options import choose
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.layout import field_rows
 from spatialkit._model.fitting import errors
-from spatialkit._model.fitting.result import FitData, state_of
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitData, FitState, state_of
 from spatialkit._numerics.dependence.lag_window import WINDOWS, default_lags, fields_apart
 from spatialkit._numerics.errors.conditional import ShortMemory, feedback
 from spatialkit._numerics.errors.reml import ErrorFit

@@ -220,9 +220,9 @@ def _null_values(null: Any, design: Design) -> dict[int, float]:
 
 def _in_words(values: dict[int, float], design: Design) -> str:
     left, clauses = dict(values), []
-    for name, levels in design.levels.items():
+    for name, factor in design.factors.items():
         if all(left.get(k) == 0 for k in _columns(name, design)):
-            clauses.append(f"the {len(levels)} levels of {name} have the same effect")
+            clauses.append(f"the {len(factor.labels)} levels of {name} have the same effect")
             left = {k: value for k, value in left.items() if k not in _columns(name, design)}
     if left:
         stated = (f"of {design.columns[k]} is {value:g}" for k, value in left.items())

@@ -80,7 +80,7 @@ def notes(fit: FitData, *, thorough: bool) -> tuple[str, ...]:
         *_lost_sites(fit),
         *_bias(fit),
         *(ErrorModelData(fit).notes if state.error_fit else ()),
-        *state.smoothing_notes,
+        *cautions.about_smoothing(state),
     )
 
 
@@ -215,7 +215,7 @@ def _few_strips(fit: FitData) -> Iterator[Finding]:
                     "whatever else differs between those strips is credited to it."
                 )
                 # Several named levels with one strip each are usually blocks, and meant for that.
-                is_blocks = n_strips == n_levels > 2 and any(name in t.levels for t in design.terms)
+                is_blocks = n_strips == n_levels > 2 and name in design.categorical
                 cure = Message("", "if it is a treatment, repeat it in more strips")
                 yield Finding("Replication", not is_blocks, found, cure)
 
@@ -233,8 +233,8 @@ def _trends(fit: FitData) -> Iterator[Finding]:
         return
     step = len(design.y) // 10_000 * 2 + 1
     plane = np.column_stack([np.ones(len(design.y)), *np.nonzero(design.places.mask)[1:]])[::step]
-    factors, slow = {name for term in design.terms for name in term.levels}, []
-    for name in (name for name in design.variables if name not in factors):
+    slow = []
+    for name in (name for name in design.variables if name not in design.categorical):
         values = design.data([name])[name][::step].astype(float)
         left = values - plane @ np.linalg.lstsq(plane, values)[0]
         slow += [name] * bool(left.var() < (1 - _TREND) * values.var())
@@ -396,9 +396,7 @@ def _unused(fit: FitData, name: str) -> np.ndarray:
 
 def _lost_levels(fit: FitData) -> Iterator[str]:
     design = state_of(fit).design
-    known = {name: own for term in design.terms for name, own in term.levels.items()}
-    known |= {factor.variables[0]: factor.labels for factor in design.factors.values()}
-    for name, kept in known.items():
+    for name, kept in design.categorical.items():
         values, observed = _unused(fit, name), ~pd.isna(_unused(fit, fit.response))
         lost = {*labels_of(values[~pd.isna(values)])} - {*kept}
         seen = lost & {*labels_of(values[observed])}

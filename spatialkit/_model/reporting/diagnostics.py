@@ -84,7 +84,7 @@ def diagnose(fit: FitData, rng: Seed = 0) -> Diagnostics:
         findings += checks.lack_of_fit(fit)
     findings += advice.faults(fit)
     findings += _persistence(fit) if state.family.is_linear else []
-    for note in state.smoothing_notes:
+    for note in cautions.about_smoothing(state):
         # A curve that turns out straight, or is kept narrow, is worth knowing of but is no fault.
         harmless = "looks linear" in note or "concurvity" in note
         findings.append(Finding.of("Smoothing", note, flagged=not harmless))

@@ -10,7 +10,7 @@ import numpy as np
 
 from spatialkit._base.typing import Floats, Indices
 from spatialkit._model.fitting import errors
-from spatialkit._model.fitting.state import FitState
+from spatialkit._model.fitting.result import FitState
 from spatialkit._model.inference.uncertainty import influence, joint_covariance, sums_of
 from spatialkit._model.specification.terms import Term
 from spatialkit._numerics.smoothing.binning import chunks

@@ -190,9 +190,8 @@ def summary(fit: FitData, *, confidence_level: float = 0.95, thorough: bool = Fa
     tables = _coefficients(fit, level), _components(fit, tested=thorough and can_test)
     for table in tables:
         table.columns.name = None if design.family.is_linear else _left_side(fit)
-    rows = {term.name: term.columns for term in design.linear_terms}
-    for name, factor in design.factors.items():
-        rows[name] = tuple(factor.column(v) for v in factor.labels if v != factor.reference)
+    coef, terms = state_of(fit).estimate.coef, design.linear_terms
+    rows = {term.name: tuple(term.labelled(coef[design.columns_of(term.name)])) for term in terms}
     long = {name: own for name, own in rows.items() if len(own) > _MOST_ROWS}
     facts, notes = _facts(fit, thorough=thorough), advice.notes(fit, thorough=thorough)
     for name in long if can_test else ():

@@ -97,18 +97,16 @@ class Random:
         0 for the rows and 1 for the columns. In a stack, each field has its own.
     factors
         By name, the variables whose combinations are a factor's levels.
+    variables
+        All those.
     """
 
     axes: tuple[int, ...]
     factors: Mapping[str, tuple[str, ...]]
+    variables: tuple[str, ...]
 
     def __bool__(self) -> bool:
         return bool(self.axes or self.factors)
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        """The variables that the factors need."""
-        return tuple(dict.fromkeys(name for names in self.factors.values() for name in names))
 
     def levels(self, name: str, data: Data) -> tuple[Indices, pd.Index]:
         """Each site's level of one factor, and the levels' labels in order of appearance."""
@@ -142,4 +140,4 @@ def read_random(
             factors[":".join(names)] = names
         else:
             axes.append(axis)
-    return Random(tuple(axes), factors)
+    return Random(tuple(axes), factors, tuple(dict.fromkeys(sum(factors.values(), ()))))

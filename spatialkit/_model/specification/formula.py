@@ -53,11 +53,6 @@ class Transform(LinearTerm):
     code: str
     spec: Any = None
 
-    def _table(self, data: Data) -> pd.DataFrame:
-        return pd.DataFrame(
-            {f"v{k}": data[name] for k, name in enumerate(self.variables)}, dtype=float
-        )
-
     def learn(self, data: Data, coding: Coding) -> Self:
         from formulaic import ModelSpec
 
@@ -67,9 +62,10 @@ class Transform(LinearTerm):
     def _evaluate(self, spec: Any, data: Data) -> Any:
         from formulaic.errors import FormulaicError
 
+        table = {f"v{k}": data[name] for k, name in enumerate(self.variables)}
         try:
             with np.errstate(all="ignore"):
-                values = spec.get_model_matrix(self._table(data), context={})
+                values = spec.get_model_matrix(pd.DataFrame(table, dtype=float), context={})
         except FormulaicError as error:
             raise ValueError(
                 f"{self.name} cannot be worked out: {error.__cause__ or error}"
@@ -141,11 +137,8 @@ class Reader:
             outcome, products = self._parse(left, response), self._parse(right, response)
         else:
             outcome = self._read(response)
-        if (
-            len(outcome) != 1
-            or len(outcome[0]) != 1
-            or not isinstance(outcome[0][0], Slope | Factor | Transform)
-        ):
+        left_side = [part for parts in outcome for part in parts]
+        if len(left_side) != 1 or not isinstance(left_side[0], LinearTerm):
             raise ValueError(f"{response!r} must have one response, such as y or np.log(y)")
         for item in linear:
             products += self._read(item)
@@ -154,19 +147,13 @@ class Reader:
         for name in groups or [""] * bool(by):
             choose("smooth term in by", name, names)
         for item in smooth:
-            products.append(
-                [self._smooth_item(item, groups.get(item) if isinstance(item, str) else None)]
-            )
-        return outcome[0][0], *_assembled(products)
-
-    def _smooth_item(self, item: Any, by: str | None) -> SmoothTerm:
-        if isinstance(item, SmoothTerm):
-            return item
-        names = [item] if isinstance(item, str) else term_names(item, "smooth")
-        parts = [part for name in names for found in self._read(name) for part in found]
-        if len(parts) == 1 and isinstance(parts[0], SmoothTerm):
-            return parts[0]
-        return _smooth(parts, None if by is None else self._read(by)[0][0])
+            group = groups.get(item) if isinstance(item, str) else None
+            pieces = listed(item, "smooth", (str, SmoothTerm))
+            parts = [part for piece in pieces for found in self._read(piece) for part in found]
+            if len(parts) != 1 or not isinstance(parts[0], SmoothTerm):
+                parts = [_smooth(parts, None if group is None else self._read(group)[0][0])]
+            products.append(parts)
+        return left_side[0], *_assembled(products)
 
     def _read(self, text: str | Term) -> list[Sequence[Term]]:
         """A keyword's entry. A variable's name wins over any reading of it as a formula."""
@@ -184,7 +171,7 @@ class Reader:
     def _variable(self, name: str) -> LinearTerm:
         name = choose("variable", self.quoted.get(name, name), self.known)
         is_text = name in self.lattice.variables and self.lattice[name].dtype.kind == "O"
-        return Factor(name, (name,)) if is_text else Slope(name)
+        return (Factor if is_text else Slope)(name, (name,))
 
     def _hidden(self, text: str) -> str:
         """The text with a placeholder for each quoted name, and for any that Python reserves."""
@@ -226,11 +213,9 @@ class Reader:
     def _factor(self, text: str, kind: str) -> Term:
         if kind == "literal":
             raise ValueError(f"the number {text} is not a term; write arithmetic inside I(...)")
-        return (
-            self._variable(text)
-            if kind == "lookup"
-            else self._call(ast.parse(text, mode="eval").body)
-        )
+        if kind == "lookup":
+            return self._variable(text)
+        return self._call(ast.parse(text, mode="eval").body)
 
     def _call(self, node: ast.expr) -> Term:
         text = self._shown(ast.unparse(node))
@@ -300,6 +285,8 @@ def _smooth(parts: Sequence[Term], by: Term | None) -> SmoothTerm:
                 f"{part.name!r} is categorical, so it can be a linear term but not a smooth one"
             )
     numbers = tuple(part for part in parts if isinstance(part, LinearTerm))
+    if by is None and len(numbers) == len(parts) == 1:
+        return Curve(parts[0].name, parts[0].variables, numbers)
     inside = ", ".join(map(_written, parts))
     if len(numbers) < len(parts) or not 1 <= len(parts) <= 2 - (by is not None):
         raise ValueError(
@@ -307,8 +294,6 @@ def _smooth(parts: Sequence[Term], by: Term | None) -> SmoothTerm:
             "curve of one number, such a curve by the levels of a factor, or a surface of two "
             "numbers"
         )
-    if by is None and len(parts) == 1:
-        return Curve(parts[0].name, parts[0].variables, numbers)
     if by is None:
         return Surface(f"s({inside})", _variables(parts), numbers)
     if not isinstance(by, Factor):

@@ -1,24 +1,25 @@
-"""Which options of `fit` apply to a model, and which of them `refit` carries over."""
+"""The options of `fit`: their defaults, their meaning, and which of them apply to a model."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy, deepcopy
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.options import choose, positive_number
+from spatialkit._base.options import choose, flag, positive_number, whole_number
 from spatialkit._base.typing import Floats
-from spatialkit._model.specification.design import Design, quoted
-from spatialkit._model.specification.refusals import check_values, require_enough
+from spatialkit._model.specification.design import Design, check_values, quoted, require_enough
 from spatialkit._model.specification.terms import SmoothTerm
 from spatialkit._numerics.smoothing.backfitting import BACKFIT
-from spatialkit._numerics.smoothing.kernels import get_kernel
+from spatialkit._numerics.smoothing.kernels import KERNELS, get_kernel
 from spatialkit._numerics.smoothing.marginal import MARGINAL
-from spatialkit._numerics.smoothing.smoother import Method
+from spatialkit._numerics.smoothing.smoother import Method, Settings
 
+ErrorsName: TypeAlias = Literal["spatial"]
 Bandwidth: TypeAlias = str | ArrayLike | Mapping[str, float] | pd.Series | pd.DataFrame
 WeightFunction: TypeAlias = Callable[[Floats], ArrayLike]
 Weights: TypeAlias = WeightFunction | Mapping[str, WeightFunction] | None
@@ -29,16 +30,77 @@ METHODS: dict[str, Method] = {method.name: method for method in (MARGINAL, BACKF
 ENGINES = ("auto", "exact", "binned")
 MAX_ITERATIONS = 500
 TOLERANCE = 1e-9
+LEAVE_OUT = ("site", "neighbourhood", "neighborhood")
+
+#: The options that say what the model is, beside its terms, with their defaults.
+MODEL: Mapping[str, Any] = {
+    "family": "gaussian",
+    **dict.fromkeys(("trials", "exposure", "event", "reference", "effects", "random", "errors")),
+}
+#: The options that concern the smooth terms alone, with their defaults.
+SMOOTHING: Mapping[str, Any] = {
+    "method": "marginal",
+    "bandwidth": "cv",
+    "kernel": "gaussian",
+    "weights": None,
+    "trim": None,
+    "stabilise": True,
+    "engine": "auto",
+    "leave_out": "site",
+    "max_iterations": MAX_ITERATIONS,
+    "tolerance": TOLERANCE,
+}
+_HOW_TO_SEARCH = ("leave_out", "max_iterations", "tolerance")
+# A surface or a curve by level has its own local fits, which are binned and average over nothing.
+_NEED_PLAIN_CURVES = (
+    "weights",
+    "trim",
+    "leave_out",
+    "engine='exact'",
+    "a p × p bandwidth",
+    "a higher-order kernel",
+)
 
 
-def wants_cross_validation(bandwidth: Bandwidth) -> bool:
-    """Whether `bandwidth` is "cv". Any other text is an error."""
-    if isinstance(bandwidth, str) and bandwidth != "cv":
-        raise ValueError(
-            f"unknown bandwidth {bandwidth!r}; valid choices are 'cv', a positive number, "
-            "one for each smooth term, or a p × p array"
-        )
-    return isinstance(bandwidth, str)
+def checked(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with their defaults, copied so that editing them later changes no fit."""
+    if unknown := [name for name in options if name not in {**MODEL, **SMOOTHING}]:
+        raise TypeError(f"fit() got an unexpected keyword argument {unknown[0]!r}")
+    given = {**MODEL, **SMOOTHING, **options}
+    kernel, weights = get_kernel(given["kernel"]), given["weights"]
+    if given["errors"] is not None:
+        choose("errors", given["errors"], ["spatial"])
+    return {
+        **{name: copy(given[name]) for name in MODEL},
+        "method": choose("method", given["method"], METHODS),
+        "bandwidth": deepcopy(given["bandwidth"]),
+        "kernel": kernel.name if KERNELS.get(kernel.name) == kernel else kernel,
+        "weights": dict(weights) if isinstance(weights, Mapping) else weights,
+        "trim": deepcopy(dict(trim) if isinstance(trim := given["trim"], Mapping) else trim),
+        "stabilise": flag("stabilise", given["stabilise"]),
+        "engine": choose("engine", given["engine"], ENGINES),
+        "leave_out": choose("leave_out", given["leave_out"], LEAVE_OUT),
+        "max_iterations": whole_number("max_iterations", given["max_iterations"], least=1),
+        "tolerance": positive_number("tolerance", given["tolerance"]),
+    }
+
+
+def read_settings(options: Mapping[str, Any], design: Design) -> Settings:
+    """How these options say that this model is to be smoothed."""
+    method, engine = METHODS[options["method"]], "binned" if design.smooth else "exact"
+    if design.x.size:
+        engine = method.choose_engine(options["engine"], design.x, len(design.columns))
+    weights = options["weights"]
+    return Settings(
+        method=method,
+        kernel=get_kernel(options["kernel"]),
+        stabilise=options["stabilise"],
+        spline_pilot=options["stabilise"] and method.spline_pilot,
+        engine=engine,
+        site_weights=None if weights is None else _site_weights(weights, design),
+        max_iterations=options["max_iterations"],
+        tolerance=options["tolerance"],
+    )
 
 
 def _plain(given: Any) -> Any:
@@ -63,8 +125,15 @@ def _by_term(given: Mapping[Any, Any], design: Design) -> list[Any]:
     return [found[name] for name in design.bandwidths]
 
 
-def parse_bandwidth(bandwidth: Bandwidth, design: Design) -> Floats:
-    """One bandwidth for each smooth term, or a p × p array whose row k serves component k."""
+def parse_bandwidth(bandwidth: Bandwidth, design: Design) -> Floats | None:
+    """One for each smooth term; a p × p array whose row k serves component k; or None for "cv"."""
+    if isinstance(bandwidth, str):
+        if bandwidth == "cv":
+            return None
+        raise ValueError(
+            f"unknown bandwidth {bandwidth!r}; valid choices are 'cv', a positive number, "
+            "one for each smooth term, or a p × p array"
+        )
     smooth, p = design.bandwidths, len(design.bandwidths)
     given: Any = bandwidth
     if isinstance(given, pd.DataFrame):
@@ -89,17 +158,16 @@ def parse_bandwidth(bandwidth: Bandwidth, design: Design) -> Floats:
     return values
 
 
-def parse_trim(trim: Trim, design: Design) -> Floats | None:
+def parse_trim(trim: Trim, design: Design) -> Floats:
     """The interval [-L, L] for each smooth term, shape (p, 2)."""
-    if trim is None:
-        return None
     given = trim if isinstance(trim, Mapping) else dict.fromkeys(design.smooth, trim)
     intervals = np.tile([-np.inf, np.inf], (len(design.smooth), 1))
     for name, interval in given.items():
         k = design.smooth.index(choose("smooth term in trim", name, design.smooth))
         intervals[k] = _interval(_plain(interval), design.x[:, k])
-    kept = ((design.x >= intervals[:, 0]) & (design.x <= intervals[:, 1])).all(axis=1)
-    require_enough(int(kept.sum()), len(design.columns), len(design.smooth), "survive the trim")
+    inside = (design.x >= intervals[:, 0]) & (design.x <= intervals[:, 1])
+    kept = np.asarray(inside.all(axis=1))
+    require_enough(kept, len(design.columns), len(design.smooth))
     for name, column in zip(design.smooth, design.x.T, strict=True):
         if np.ptp(column[kept]) == 0:
             raise ValueError(f"the trim leaves a single value of {name!r}; widen it")
@@ -124,10 +192,8 @@ def _interval(interval: Any, x: Floats) -> tuple[float, float]:
     )
 
 
-def parse_weights(weights: Weights, design: Design) -> list[Floats] | None:
+def _site_weights(weights: Weights, design: Design) -> list[Floats]:
     """w(-k) at the sites for each component, scaled to sum to one."""
-    if weights is None:
-        return None
     if len(design.smooth) < 2:
         raise ValueError(
             "weights say how to average over the other smooth terms, so they need at least two"
@@ -156,65 +222,33 @@ def parse_weights(weights: Weights, design: Design) -> list[Floats] | None:
     return result
 
 
-#: The options that concern the smooth terms alone, with their defaults.
-SMOOTHING: Mapping[str, Any] = {
-    "method": "marginal",
-    "bandwidth": "cv",
-    "kernel": "gaussian",
-    "weights": None,
-    "trim": None,
-    "stabilise": True,
-    "engine": "auto",
-    "leave_out": "site",
-    "max_iterations": MAX_ITERATIONS,
-    "tolerance": TOLERANCE,
-}
-_HOW_TO_SEARCH = ("leave_out", "max_iterations", "tolerance")
-
-
 def refuse_idle(options: Mapping[str, Any], design: Design, bandwidth: Floats | None) -> None:
     """An option takes effect or raises, but for those that only choose among kinds of smoother."""
-    plain = ("kernel", "weights", "trim", *_HOW_TO_SEARCH)
-    given = {name: not _is_default(name, options[name]) for name in plain} | {
+    method, apart = METHODS[options["method"]], bool(design.points)
+    given = {
+        "kernel": options["kernel"] != SMOOTHING["kernel"],
+        **{name: options[name] is not None for name in ("weights", "trim")},
+        **{name: options[name] != SMOOTHING[name] for name in _HOW_TO_SEARCH},
         "engine='binned'": options["engine"] == "binned",
-        "engine='exact'": options["engine"] == "exact",
         "a p × p bandwidth": bandwidth is not None and bandwidth.ndim == 2,
         "a higher-order kernel": get_kernel(options["kernel"]).order > 2,
     }
-    method, idle = METHODS[options["method"]], [name for name in given if "exact" not in name]
-    given |= {
-        f"method={method.name!r}": not method.spline_pilot,
-        "stabilise=False": not options["stabilise"],
-    }
-    # Such a term has local fits of its own, which are binned and average over nothing.
-    alone, apart = "a surface or a curve by level", bool(design.points)
-    joint = [
-        "weights",
-        "trim",
-        "leave_out",
-        "engine='exact'",
-        "a p × p bandwidth",
-        "a higher-order kernel",
-    ]
-    cases = [
-        (not design.smooth, "a model with no smooth term", idle),
-        (apart, alone, joint),
-        (apart and len(design.smooth) > 1, f"{alone} beside other smooth terms", list(given)[-2:]),
-        (
-            options["errors"] or design.random,
-            "correlated errors or random effects",
-            ["trim", "leave_out"],
-        ),
+    need_curves, by_method = list(given), f"method={method.name!r}"
+    given["engine='exact'"] = options["engine"] == "exact"
+    given |= {by_method: not method.spline_pilot, "stabilise=False": not options["stabilise"]}
+    alone, correlated = "a surface or a curve by level", options["errors"] or design.random
+    for applies, case, names in (
+        (not design.smooth, "a model with no smooth term", need_curves),
+        (apart, alone, _NEED_PLAIN_CURVES),
+        (apart and design.smooth[1:], f"{alone} beside other smooth terms", list(given)[-2:]),
+        (correlated, "correlated errors or random effects", ["trim", "leave_out"]),
         (bandwidth is not None, "a fixed bandwidth", ["leave_out"]),
-        (True, f"method={method.name!r}", list(method.idle)),
-    ]
-    for applies, case, names in cases:
-        for name in names:
-            if applies and given[name]:
-                option = {name.split("=")[0]: None} if name.split("=")[0] in SMOOTHING else {}
-                raise ValueError(
-                    Message(f"{name} cannot be used with {case}", Remedy("leave it out", **option))
-                )
+        (True, by_method, method.idle),
+    ):
+        for name in filter(given.get, names if applies else ()):
+            option = name.split("=")[0]
+            cure = Remedy("leave it out", **{option: None} if option in SMOOTHING else {})
+            raise ValueError(Message(f"{name} cannot be used with {case}", cure))
 
 
 def set_aside(
@@ -228,8 +262,3 @@ def set_aside(
     return {
         name: options[name] for name in (idle if has_curves else SMOOTHING) if name not in asked
     }
-
-
-def _is_default(name: str, value: object) -> bool:
-    default = SMOOTHING[name]
-    return value is None if default is None else value == default

@@ -1,6 +1,6 @@
 """The response as its family needs it, with any trials or exposure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from spatialkit._base.warnings import DataWarning, warn
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.variables.labels import binary_values
 from spatialkit._lattice.variables.levels import match_levels
-from spatialkit._model.specification.terms import Factor, labels_of
+from spatialkit._model.specification.terms import labels_of
 from spatialkit._numerics.regression.families import FAMILIES, Family
 
 
@@ -36,13 +36,6 @@ class Response:
     labels: tuple[str, str] | None
     trials: str | None
     exposure: str | None
-
-    @property
-    def outcome(self) -> str:
-        """The response in words, with the label whose probability is modelled."""
-        if self.labels:
-            return f"{self.name} is {self.labels[1]}"
-        return f"{self.name} out of {self.trials}" if self.trials else self.name
 
 
 def read_response(
@@ -133,28 +126,27 @@ def log_exposure(name: str, values: Floats) -> Floats:
                 ),
             )
         )
-    return np.log(values)
+    return np.log(values, dtype=float)
 
 
 def find_boundary(
-    y: Floats, used: Mask, factors: Sequence[Factor], grids: Mapping[str, Any], family: Family
+    y: Floats, used: Mask, factors: Mapping[str, Any], family: Family
 ) -> tuple[dict[str, dict[str, int]], Mask]:
     """The levels whose every response is at one end of its range, and the sites of the others.
 
     Such a level has an infinite effect. Its sites then say nothing about the other terms.
     """
     boundary: dict[str, dict[str, int]] = {}
-    while np.isfinite(family.limits).any():
+    while True:
         left, found = used.copy(), []
-        for name in (factor.variables[0] for factor in factors):
-            codes, labels = pd.factorize(grids[name][used])[0], labels_of(grids[name][used])
+        for name, grid in factors.items():
+            codes, labels = pd.factorize(grid[used])[0], labels_of(grid[used])
             for sign, limit in zip((-1, 1), family.limits, strict=True):
                 pure = np.bincount(codes, y[used] != limit) == 0
                 found += [(name, labels[code], sign) for code in np.flatnonzero(pure)]
                 left[used] &= ~pure[codes]
         if not found or not left.any():
-            break
+            return boundary, used
         for name, label, sign in found:
             boundary.setdefault(name, {})[label] = sign
         used = left
-    return boundary, used

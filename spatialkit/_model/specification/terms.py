@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._lattice.variables.levels import match_levels
+from spatialkit._lattice.lattice import LatticeData
+from spatialkit._lattice.variables.levels import level_order, match_levels
 from spatialkit._numerics.smoothing.interactions import SplineByLevel, TensorSpline
 from spatialkit._numerics.smoothing.spline_basis import Basis
 
@@ -34,13 +35,13 @@ class Coding:
 
     Attributes
     ----------
-    order, reference
-        The order of a Categorical's levels, and the baselines that were asked for.
+    lattice, reference
+        The data, which record the order of a Categorical's levels; and the baselines asked for.
     boundary
         The levels that have no events (-1) or nothing else (+1), whose sites are not in the data.
     """
 
-    order: Mapping[str, tuple[str, ...] | None] = field(default_factory=dict)
+    lattice: LatticeData
     reference: Mapping[str, Any] = field(default_factory=dict)
     boundary: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
@@ -95,16 +96,21 @@ class LinearTerm(Term):
         """The columns times their coefficients."""
         return self.matrix(data) @ coef
 
+    def labelled(self, coef: Floats) -> dict[str, float]:
+        """Its coefficients by name, as a fit reports them."""
+        return dict(zip(self.columns, coef, strict=True))
+
     @property
     def equation(self) -> str:
         return f"β·{self.name}"
 
 
+@dataclass(frozen=True)
 class Slope(LinearTerm):
     """A number or a boolean, as it is."""
 
-    def __init__(self, name: str) -> None:
-        self.name, self.variables = name, (name,)
+    name: str
+    variables: tuple[str, ...]
 
     def encode(self, data: Data) -> Iterable[NDArray[Any]]:
         return [data[self.name]]
@@ -128,7 +134,8 @@ class Factor(LinearTerm):
         boundary = coding.boundary.get(variable, {})
         present = {*labels_of(values), *boundary}
         found = sorted(present, key=str if values.dtype.kind in "bO" else float)
-        labels = tuple(level for level in coding.order.get(variable) or found if level in present)
+        order = level_order(coding.lattice, variable) or found
+        labels = tuple(level for level in order if level in present)
         reference = next(level for level in found if level not in boundary)
         if variable in coding.reference:
             known = replace(self, labels=labels)
@@ -178,12 +185,18 @@ class Factor(LinearTerm):
         codes = self.codes(data)
         return (codes == code for code in self._coded())
 
-    def effect(self, data: Data, coef: Floats) -> Floats:
-        effects = np.array(
-            [np.inf * self.boundary[v] if v in self.boundary else 0.0 for v in self.labels]
-        )
+    def _effects(self, coef: Floats) -> Floats:
+        signs = np.array([self.boundary.get(level, 0.0) for level in self.labels])
+        effects = np.where(signs, np.copysign(np.inf, signs), 0.0)
         effects[self._coded()] = coef
-        return effects[self.codes(data)]
+        return effects
+
+    def effect(self, data: Data, coef: Floats) -> Floats:
+        return self._effects(coef)[self.codes(data)]
+
+    def labelled(self, coef: Floats) -> dict[str, float]:
+        effects = zip(self.labels, self._effects(coef), strict=True)
+        return {self.column(level): own for level, own in effects if level != self.reference}
 
 
 def labels_of(values: NDArray[Any]) -> list[str]:
@@ -231,9 +244,8 @@ class Interaction(LinearTerm):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return tuple(map(":".join, product(*(part.columns for part in self.parts))))[
-            self._skipped :
-        ]
+        cells = product(*(part.columns for part in self.parts))
+        return tuple(map(":".join, cells))[self._skipped :]
 
     def encode(self, data: Data) -> Iterator[NDArray[Any]]:
         cells = product(*(list(part.encode(data)) for part in self.parts))
@@ -249,7 +261,11 @@ class SmoothTerm(Term):
     parts: tuple[LinearTerm, ...]
 
     def learn(self, data: Data, coding: Coding) -> Self:
-        return replace(self, parts=tuple(part.learn(data, coding) for part in self.parts))
+        parts = tuple(part.learn(data, coding) for part in self.parts)
+        for part in parts:
+            if len(part.columns) > 1 and not part.levels:
+                raise ValueError(f"{part.name} has several columns, so it cannot be smoothed")
+        return replace(self, parts=parts)
 
     def points(self, data: Data) -> Floats:
         """The function's arguments, with a row for each site."""
@@ -335,9 +351,8 @@ class CurveByLevel(SmoothTerm):
             return None
         levels, own = np.eye(basis.n_levels), np.eye(basis.spline.table.shape[1])
         shapes = basis.spline.smoothest(-(-count // basis.n_levels))
-        return np.kron(levels[:, 1:], shapes).astype(float), np.kron(
-            levels.sum(axis=1, keepdims=True), own
-        )
+        shared = np.kron(levels.sum(axis=1, keepdims=True), own)
+        return np.kron(levels[:, 1:], shapes).astype(float), shared.astype(float)
 
     @property
     def equation(self) -> str:

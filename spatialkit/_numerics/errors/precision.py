@@ -28,17 +28,15 @@ class Precision:
     ----------
     weights
         The diagonal of P before the effects are eliminated, or None if it is all ones.
+    is_diagonal
+        Whether P is just the weights.
     """
 
     correlated = False
 
     def __init__(self, weights: Floats | None = None, effects: Effects | None = None) -> None:
         self.weights, self.effects = weights, effects.weighted(weights) if effects else None
-
-    @property
-    def is_diagonal(self) -> bool:
-        """Whether P is just the weights."""
-        return not (self.effects or self.correlated)
+        self.is_diagonal = not effects
 
     def weighted(self, columns: Floats) -> Floats:
         """The columns times the weights alone."""
@@ -92,7 +90,7 @@ class Generalised(Precision):
     These effects and the fixed ones are eliminated by Henderson's mixed model equations.
     """
 
-    correlated = True
+    correlated, is_diagonal = True, False
 
     def __init__(
         self,

@@ -69,8 +69,8 @@ class Estimate:
 
     Attributes
     ----------
-    bandwidths
-        Every direction's own: of a p × p array, the diagonal.
+    bandwidth, bandwidths
+        As given; and every direction's own, which of a p × p array is the diagonal.
     collected, tables, cells
         What the pilot left of [Y, Z]: at the smoother's sources, and smoothed for each term. Last,
         the sites' places among the nodes of each table.
@@ -89,6 +89,7 @@ class Estimate:
 
     def __init__(self, sample: Sample, settings: Settings, bandwidth: Floats) -> None:
         self.sample, self.settings, self.ridge = sample, settings, ridge(sample, settings)
+        self.bandwidth = bandwidth
         self.bandwidths = np.diag(bandwidth) if bandwidth.ndim == 2 else bandwidth
         self.pilot, p = Pilot(sample, settings, self.bandwidths), len(sample.splines)
         build = settings.method.smoothers[settings.engine] if p else ExactMarginal  # It is idle.

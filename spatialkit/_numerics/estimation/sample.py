@@ -61,7 +61,6 @@ class Sample:
         z: Floats,
         x: Floats,
         precision: Precision | None = None,
-        *,
         trim: Floats | None = None,
         others: Sequence[Basis] = (),
         least_variance: float = 0.0,

@@ -6,6 +6,7 @@ each moment of all those fits is a single matrix product: a factor for direction
 for each point, times a factor for the other directions, with a row for each site.
 """
 
+from functools import partial
 from math import comb
 from typing import TYPE_CHECKING
 
@@ -157,10 +158,14 @@ class ExactMarginal(Smoother):
     """
 
     def __init__(self, sites: Sites, settings: Settings, bandwidths: Floats, ridge: float) -> None:
-        self.x, self.counts, self.kept = sites.x, sites.weights, sites.kept
-        self.bandwidths, self.kernel, self.ridge = bandwidths, settings.kernel, ridge
-        self.n_sources = n = len(sites.x)
-        self.site_weights = settings.site_weights or [np.full(n, 1 / n) for _ in bandwidths]
+        self.counts, self.kept, self.n_sources = sites.weights, sites.kept, len(sites.x)
+        equal = [np.full(self.n_sources, 1 / self.n_sources)] * len(bandwidths)
+        shared = partial(marginal_weights, x=sites.x, kernel=settings.kernel, stabilise=ridge)
+        # For each component, from points to weights, which are NaN where a local fit is singular.
+        self._unchecked = [
+            partial(shared, k, bandwidth=bandwidths[k], site_weights=own, counts=self.counts)
+            for k, own in enumerate(settings.site_weights or equal)
+        ]
         wanted = np.clip(sites.x, sites.limits[:, 0], sites.limits[:, 1])
         self.axes = [
             locate(_distinct(column[:, None], width)[0].ravel(), column)
@@ -176,12 +181,8 @@ class ExactMarginal(Smoother):
 
         return eye_array(part.stop - part.start, self.n_sources, k=part.start, format="csr")
 
-    def _raw_weights(self, k: int, points: Floats) -> Floats:
-        smoothing = self.bandwidths[k], self.kernel, self.ridge
-        return marginal_weights(k, points, self.x, *smoothing, self.site_weights[k], self.counts)
-
     def weights(self, k: int, points: Floats) -> Floats:
-        weights = self._raw_weights(k, points)
+        weights = self._unchecked[k](points)
         require_regular(weights[:, 0])
         return weights
 
@@ -198,7 +199,7 @@ class ExactMarginal(Smoother):
         values = np.empty(len(distinct))
         blocks = self.blocks(len(distinct))
         for part in track(blocks, total=len(blocks), description="Evaluating the component"):
-            values[part] = self._raw_weights(k, distinct[part]) @ collected
+            values[part] = self._unchecked[k](distinct[part]) @ collected
         require_regular(values[which])
         return values[which]
 
@@ -213,7 +214,7 @@ class ExactMarginal(Smoother):
         mean, trace = np.zeros(self.n_sources), 0.0
         blocks = self.blocks(len(axis.nodes))
         for part in track(blocks, total=len(blocks), description=f"Component {k + 1}"):
-            weights = self._raw_weights(k, axis.nodes[part])
+            weights = self._unchecked[k](axis.nodes[part])
             values[part] = weights @ collected
             mean += mass[part] @ weights
             if self.counts is not None:
