@@ -68,7 +68,7 @@ class FitHypotheses(FitData, Generic[LatticeT]):
         >>> fit.test_term("grain_ew", n_resamples=99, rng=0).pvalue
         0.01
         """
-        from spatialkit._analyses.hypotheses.term import test_term
+        from spatialkit._analyses.hypotheses.score_tests import test_term
 
         return test_term(
             self, name, n_resamples=n_resamples, rng=rng, executor=executor, progress=progress
@@ -236,7 +236,7 @@ class FitHypotheses(FitData, Generic[LatticeT]):
         >>> fit.test_isotropy(n_resamples=199, rng=0).pvalue < 0.05
         True
         """
-        from spatialkit._analyses.hypotheses.isotropy import test_isotropy
+        from spatialkit._analyses.hypotheses.score_tests import test_isotropy
 
         return test_isotropy(
             self, terms, n_resamples=n_resamples, rng=rng, executor=executor, progress=progress
@@ -282,7 +282,7 @@ class FitHypotheses(FitData, Generic[LatticeT]):
         >>> fit.test_additivity(n_resamples=199, rng=0).pvalue < 0.05
         False
         """
-        from spatialkit._analyses.hypotheses.additivity import test_additivity
+        from spatialkit._analyses.hypotheses.score_tests import test_additivity
 
         return test_additivity(
             self, terms, n_resamples=n_resamples, rng=rng, executor=executor, progress=progress

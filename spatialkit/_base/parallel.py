@@ -24,7 +24,7 @@ _REMEDY = (
 )
 
 
-def map_seeded(
+def run_seeded(
     function: Task[_Result],
     n_tasks: int,
     *,
@@ -33,38 +33,28 @@ def map_seeded(
     most_futures: int = _MOST_FUTURES,
     description: str = "Working",
     progress: bool | None = None,
-) -> list[_Result]:
-    """Return `[function(i, generator_i) for i in range(n_tasks)]`.
-
-    Generator i depends on `rng` and i alone, so the list is the same on any executor.
-    """
-    tasks = iterate_seeded(function, n_tasks, rng=rng, executor=executor, most_futures=most_futures)
-    with closing(tasks) as finished:
-        results = dict(track(finished, total=n_tasks, description=description, show=progress))
-    return [results[index] for index in range(n_tasks)]
-
-
-def iterate_seeded(
-    function: Task[_Result],
-    n_tasks: int,
-    *,
-    rng: Seed,
-    executor: Executor | None = None,
-    most_futures: int = _MOST_FUTURES,
 ) -> Generator[tuple[int, _Result], None, None]:
-    """Yield `(i, function(i, generator_i))` as each finishes. Closing it cancels the rest."""
+    """Yield `(i, function(i, generator_i))` as each finishes. Closing it cancels the rest.
+
+    Generator i depends on `rng` and i alone, so the results are the same on any executor.
+    """
     pool = _as_executor(executor)
     entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
     if pool is None:
-        for index in range(n_tasks):
-            yield from _run_tasks(function, entropy, index, index + 1)
-        return
+        finished = (_run_tasks(function, entropy, i, i + 1)[0] for i in range(n_tasks))
+    else:
+        finished = _on_pool(pool, function, entropy, n_tasks, ceil(n_tasks / most_futures))
+    with closing(finished):
+        yield from track(finished, total=n_tasks, description=description, show=progress)
 
+
+def _on_pool(
+    pool: Executor, function: Task[_Result], entropy: list[int], n_tasks: int, step: int
+) -> Generator[tuple[int, _Result], None, None]:
     # Importing this loads multiprocessing, which most programs never need.
     from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
     sent = _packed(function) if isinstance(pool, ProcessPoolExecutor) else function
-    step = max(1, ceil(n_tasks / most_futures))
     futures = []
     try:
         for start in range(0, n_tasks, step):

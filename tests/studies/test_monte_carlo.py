@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import spatialkit as sk
-from spatialkit._base.parallel import map_seeded
+from spatialkit._base.parallel import run_seeded
 
 FIELD = partial(sk.simulate.one_quadrant, (12, 12))
 FIT = methodcaller("fit", "y", linear="y_n", smooth="y_w", bandwidth=0.4)
@@ -155,8 +155,8 @@ def test_tasks_sent_in_batches_keep_their_own_seeds():
         return index, generator.random()
 
     with ThreadPoolExecutor(3) as pool:
-        pooled = map_seeded(draw, 1003, rng=5, executor=pool)
-    assert pooled == map_seeded(draw, 1003, rng=5)
+        pooled = [found for _, found in sorted(run_seeded(draw, 1003, rng=5, executor=pool))]
+    assert pooled == [found for _, found in run_seeded(draw, 1003, rng=5)]
     assert len({value for _, value in pooled}) == 1003
 
 

@@ -11,58 +11,43 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from spatialkit._analyses.hypotheses.curves import Curve, design_matrix
+from spatialkit._analyses.hypotheses.bootstraps import NullFields
+from spatialkit._analyses.hypotheses.hypothesis import Curve, design_matrix
 from spatialkit._analyses.hypotheses.observed import Column, Observed
-from spatialkit._analyses.hypotheses.omitted_neighbours import covariates_nearby, omitted_neighbours
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.typing import Floats, Indices, Mask
-from spatialkit._numerics.dependence.site_order import schedule
+from spatialkit._lattice.recipes import Offsets
+from spatialkit._numerics.dependence.site_order import Offset, causal_direction, schedule
 from spatialkit._numerics.errors.places import Places
 from spatialkit._numerics.errors.variance_function import VarianceFunction, fit_variance_function
+from spatialkit._numerics.estimation.covariance import on_lattice
 from spatialkit._numerics.sampling import conditional_field as conditional
 from spatialkit._numerics.sampling.conditional_field import ConditionalField, Lookup, Sampler
 from spatialkit._numerics.sampling.site_distribution import SiteDistribution
 from spatialkit._numerics.smoothing.local_variance import SPREAD_REACH, spread_by_place
 
 _TOO_SMOOTH = 0.1  # A short run hardly moves a field whose neighbours leave less of its variance.
+_NEARBY = ((-1, 0), (0, -1), (-1, -1), (-1, 1), (-2, 0), (0, -2))
 _UNEQUAL = 2**0.5  # A judgement: a variance that doubles across the data is worth a note.
 
 
 @dataclass(frozen=True)
-class Autoregression:
-    """A fitted null model.
+class Autoregression(NullFields):
+    """Null fields that are redrawn site by site.
 
     Attributes
     ----------
-    free, limits
-        The used sites that are redrawn; and bounds on the change, which only stop an explosion.
     too_smooth
-        Whether its fields keep too much of the data to stand for the null.
+        Whether they keep the data's hills and valleys, and so any bend that those cause.
     self_exciting
-        Whether counts rise with their neighbours' on both sides, so that it has no fields.
-    weakened, notes
-        What to say if its slopes were scaled down; and all that is to be said, that included.
+        Whether counts rise with their neighbours' on both sides, so that there are no such fields.
+    weakened
+        The note, if there is one, that the slopes were scaled down.
     """
 
-    sampler: Sampler
-    free: Mask
-    limits: tuple[Floats, Floats]
     too_smooth: bool
     self_exciting: bool
     weakened: str
-    notes: tuple[str, ...]
-
-    @property
-    def description(self) -> str:
-        """How the fields are made, to follow "fields" in a sentence."""
-        how = "in one pass" if self.sampler.one_sided else f"by {self.sampler.sweeps} Gibbs sweeps"
-        return f"simulated from the fitted null model {how}, with their neighbour sums rebuilt"
-
-    def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        """Return `size` fields less the observed one, with shape (fields, sites)."""
-        change = np.zeros((size, len(self.free)))
-        change[:, self.free] = self.sampler.draw(size, rng).T
-        return np.clip(change, *self.limits)
 
 
 def fit_autoregression(
@@ -71,9 +56,9 @@ def fit_autoregression(
     """Fit the null model `curves`, with any nearby neighbours that it needs but leaves out."""
     basis = design_matrix(curves, data.observed)[0]
     offsets = [o for c in data.columns if c.neighbours for o in c.neighbours.offsets]
-    basis = np.vstack([basis, *covariates_nearby(data, curves, basis)])
+    basis = np.vstack([basis, *_covariates_nearby(data, curves, basis)])
     # Without the departures, a neighbour could be chosen as a proxy for a real one of them.
-    extra = omitted_neighbours(data, np.vstack([basis, departures]), offsets)
+    extra = _omitted_neighbours(data, np.vstack([basis, departures]), offsets)
     basis = np.vstack([basis, *extra.values()])
     free = np.isfinite(basis).all(0)  # A site without those neighbours stays as it is.
     y, cells = data.y[free], np.flatnonzero(data.used)[free]
@@ -133,16 +118,90 @@ def fit_autoregression(
     )
     omitted = _omitted_note([offset for stencil in extra for offset in stencil])
     weakened = _weakened_note(strength)
-    room = (3 if data.gaussian else 100) * np.ptp(y)
+    sampler = Sampler(field, turn, one_sided=one_sided)
+    how = "in one pass" if one_sided else f"by {sampler.sweeps} Gibbs sweeps"
     return Autoregression(
-        sampler=Sampler(field, turn, one_sided=one_sided),
-        free=free,
-        limits=(y.min() - room - data.y, y.max() + room - data.y),
+        partial(_redrawn, sampler, data.y, free, (3 if data.gaussian else 100) * np.ptp(y)),
+        f"simulated from the fitted null model {how}, with their neighbour sums rebuilt",
         too_smooth=data.gaussian and not one_sided and _is_too_smooth(data, curves, errors),
         self_exciting=not one_sided and conditional.is_self_exciting(family, weights),
         weakened=weakened,
         notes=tuple(filter(None, (omitted, weakened, _variance_note(scales)))),
     )
+
+
+def _omitted_neighbours(
+    data: Observed, basis: Floats, offsets: Sequence[Offset]
+) -> dict[Offsets, Floats]:
+    """Choose, one at a time, nearby neighbours that explain what `basis` leaves of the response.
+
+    Returns their sums at the used sites, NaN where a neighbour is absent. A one-sided model, whose
+    neighbours lie at `offsets`, stays one-sided. Without them a model of east-west neighbours
+    alone, say, would give fields with independent rows.
+    """
+    offsets, one_sided = list(offsets), causal_direction(offsets) is not None
+    pairs = [((south, east), (-south, -east)) for south, east in _NEARBY]
+    singles: list[Offsets] = [(offset,) for pair in pairs for offset in pair]
+    sums = {
+        stencil: data.summed(data.field, stencil)
+        for stencil in (singles if one_sided else pairs)
+        if not set(stencil) <= set(offsets)
+    }
+    chosen: dict[Offsets, Floats] = {}
+    while True:
+        gains = {
+            stencil: _gain(data, basis, values)
+            for stencil, values in sums.items()
+            if not one_sided or causal_direction([*offsets, *stencil])
+        }
+        # Twice the BIC's penalty, because each pair of neighbours is counted from both ends.
+        if max(gains.values(), default=0.0) <= 2 * np.log(len(data.y)):
+            return chosen
+        best = max(gains, key=gains.__getitem__)
+        chosen[best] = sums.pop(best)
+        basis = np.vstack([basis, chosen[best]])
+        offsets += best
+
+
+def _covariates_nearby(data: Observed, curves: Sequence[Curve], basis: Floats) -> list[Floats]:
+    """The outside covariates' fitted effect, summed over the neighbours of each neighbour term.
+
+    A neighbour's response includes its covariates' curve. If only the errors are dependent, the
+    conditional mean takes that curve out again, and so involves the neighbours' covariates.
+    """
+    outside = [not data.columns[curve.members[0]].neighbours for curve in curves]
+    if not any(outside):
+        return []
+    chosen = np.repeat([False, *outside], [1, *(curve.size for curve in curves)])
+    own = (data.fitter.fit(basis[None], data.y[None]).coef[0] * chosen) @ basis
+    grid, sums = on_lattice(own, data.used, np.nan), []
+    for offsets in (column.neighbours.offsets for column in data.columns if column.neighbours):
+        each = (data.summed(grid, (offset,)) for offset in offsets)
+        sums.append(np.sum([np.nan_to_num(values - own) for values in each], axis=0))
+    return sums
+
+
+def _gain(data: Observed, basis: Floats, candidate: Floats) -> float:
+    """The score statistic for one more regressor, or 0 if too few sites have it."""
+    complete = np.isfinite(candidate + basis.sum(0))
+    if np.count_nonzero(complete) < max(len(complete) / 2, 10 * len(basis)):
+        return 0.0
+    fitter, basis, y = data.fitter.among(complete), basis[None, :, complete], data.y[complete]
+    null = fitter.fit(basis, y[None])
+    new = fitter.residuals(basis, candidate[None, None, complete], null.weights)[0, 0]
+    errors, weights = null.errors[0], np.ones(len(y)) if null.weights is None else null.weights[0]
+    floor = 1e-10 * (y @ y)
+    variance = (errors @ errors + floor) / weights.sum() * (weights @ new**2 + floor)
+    return float((errors @ new) ** 2 / variance)
+
+
+def _redrawn(
+    sampler: Sampler, y: Floats, free: Mask, room: float, size: int, rng: np.random.Generator
+) -> Floats:
+    """Changes to the `free` sites. Keeping within `room` of the data only stops an explosion."""
+    change = np.zeros((size, len(y)))
+    change[:, free] = sampler.draw(size, rng).T
+    return np.clip(change, y[free].min() - room - y, y[free].max() + room - y)
 
 
 def _bend(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spatialkit._analyses.hypotheses.curves import typical_spread
+from spatialkit._analyses.hypotheses.hypothesis import typical_spread
 from spatialkit._analyses.hypotheses.term_checks import by_term, one_width
 from spatialkit._base.options import probability
 from spatialkit._base.typing import Floats

@@ -1,17 +1,17 @@
 """Is a smooth term really curved? The test that the paper's section 5 proposes."""
 
 from collections.abc import Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from spatialkit._analyses.hypotheses.autoregression import Autoregression
-from spatialkit._analyses.hypotheses.curves import (
+from spatialkit._analyses.hypotheses.hypothesis import (
     Curve,
-    as_rows,
+    Hypothesis,
     curve_knots,
     design_matrix,
     make_curve,
@@ -19,7 +19,7 @@ from spatialkit._analyses.hypotheses.curves import (
     typical_spread,
 )
 from spatialkit._analyses.hypotheses.observed import Batch, Observed, as_lattices, observe
-from spatialkit._analyses.hypotheses.resampling import Hypothesis, null_model, pvalues, resample
+from spatialkit._analyses.hypotheses.resampling import null_fields, pvalues, resample
 from spatialkit._analyses.hypotheses.term_checks import (
     by_term,
     numeric_column,
@@ -47,14 +47,9 @@ _LADDER = np.array([0.25, 0.5, 1.0, 2.0])
 
 @dataclass(frozen=True)
 class _Linearity(Hypothesis):
-    curve: Curve
     regressors: list[int]  # The columns inside the kernel.
     axes: list[PairAxis]
     moments: list[tuple[Floats, Floats]]  # Their centres and spreads in the data.
-
-    def departures(self, batch: Batch) -> Floats:
-        shapes = self.curve.basis(batch.columns)
-        return as_rows(shapes[1:] or [shapes[0] ** 2])
 
     def sums(self, batch: Batch) -> tuple[Floats, Floats]:
         errors = batch.fitter.fit(design_matrix(self.curves, batch), batch.y).errors
@@ -77,12 +72,9 @@ def test_linearity(
     fit: FitData,
     name: str | None = None,
     *,
-    n_resamples: int = 999,
-    rng: Seed = None,
     bandwidth: Any = None,
     product_kernel: bool = False,
-    executor: Executor | None = None,
-    progress: bool | None = None,
+    **options: Any,
 ) -> TestResult:
     """Test whether a term's effect is a straight line, with section 5's statistic L_k."""
     data, name = _data_and_term(fit, name)
@@ -101,34 +93,21 @@ def test_linearity(
     widths = _bandwidths(fit, data, name, given[name])
     given = state_of(fit).own_bandwidths() | given
     hypothesis = _hypothesis(fit, data, name, widths, {t: one_width(given[t], t) for t in others})
-    outcome = resample(
-        fit,
-        data,
-        hypothesis,
-        n_resamples=n_resamples,
-        rng=rng,
-        executor=executor,
-        progress=progress,
-    )
+    outcome = resample(fit, data, hypothesis, **options)
     index = pd.Index(widths, name="bandwidth")
     table = {
         "L": hypothesis.sums(data.observed)[0][0],
         "statistic": outcome.statistics[0],
         "pvalue": pvalues(outcome.statistics),
     }
-    which = (
-        f"The largest standardised L_k over {len(widths)} bandwidths"
-        if len(widths) > 1
-        else f"Standardised L_k at bandwidth {widths[0]:.3g}"
-    )
     scale = "" if data.gaussian else f" on the {data.fitter.family.link_name} scale"
-    return TestResult(
-        name=f"Test of linearity in {name}",
-        null=f"The effect of {name} on {fit.response} is a straight line{scale}.",
-        method=f"{which}, compared with {outcome.method}.",
+    return outcome.result(
+        f"Test of linearity in {name}",
+        f"The effect of {name} on {fit.response} is a straight line{scale}.",
+        f"Standardised L_k at bandwidth {widths[0]:.3g}",
+        f"The largest standardised L_k over {len(widths)} bandwidths",
         by_bandwidth=pd.DataFrame(table, index=index),
         null_by_bandwidth=pd.DataFrame(outcome.statistics[1:], columns=index),
-        **outcome.summary(),
     )
 
 
@@ -139,7 +118,7 @@ def simulate_null(
     n_fields = whole_number("n_fields", n_fields, least=1)
     data, name = _data_and_term(fit, name)
     hypothesis = _hypothesis(fit, data, name, _bandwidths(fit, data, name, None), {})
-    model = null_model(fit, data, hypothesis)
+    model = null_fields(fit, data, hypothesis)
     if isinstance(model, Autoregression) and model.self_exciting:
         raise ValueError(
             f"{SELF_EXCITING}, so it cannot be simulated; test_linearity works without such fields"
@@ -191,8 +170,14 @@ def _hypothesis(
             )
     return _Linearity(
         [make_curve(data, tested, knots=0), *separate_curves(data, without=tested)],
-        make_curve(data, tested, knots=curve_knots(data)),
+        partial(_bends, make_curve(data, tested, knots=curve_knots(data))),
+        1,
         regressors,
         axes,
         [axis.moments(x) for axis, x in zip(axes, values, strict=True)],
     )
+
+
+def _bends(curve: Curve, columns: list[Floats]) -> list[Floats]:
+    line, *bends = curve.basis(columns)
+    return bends or [line**2]

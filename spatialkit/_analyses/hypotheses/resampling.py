@@ -1,7 +1,5 @@
 """From a statistic to its p-value, by computing it on fields drawn under the null."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -11,49 +9,25 @@ from typing import Any
 import numpy as np
 
 from spatialkit._analyses.hypotheses.autoregression import Autoregression, fit_autoregression
-from spatialkit._analyses.hypotheses.curves import Curve, design_matrix
-from spatialkit._analyses.hypotheses.fitter import NullFit
-from spatialkit._analyses.hypotheses.observed import Batch, Observed
-from spatialkit._analyses.hypotheses.parametric_bootstrap import (
-    ParametricBootstrap,
-    fit_parametric_bootstrap,
+from spatialkit._analyses.hypotheses.bootstraps import (
+    NullFields,
+    parametric_bootstrap,
+    wild_bootstrap,
 )
-from spatialkit._analyses.hypotheses.wild_bootstrap import WildBootstrap, wild_bootstrap
+from spatialkit._analyses.hypotheses.hypothesis import Hypothesis, design_matrix
+from spatialkit._analyses.hypotheses.observed import Observed
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.options import whole_number
-from spatialkit._base.parallel import map_seeded
+from spatialkit._base.parallel import run_seeded
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._base.warnings import InferenceWarning, warn
 from spatialkit._model.fitting.result import FitData, state_of
+from spatialkit._model.inference.test_result import TestResult
 
 # Sites in one batch of fields: enough to hide Python's overhead, few enough to stay in cache.
 _BATCH = 40_000
 # Each future carries its own copy of the model, so a large lattice is sent in fewer of them.
 _SITES_SENT = 2_000_000
-
-_Model = Autoregression | WildBootstrap | ParametricBootstrap
-_Work = Callable[[int, np.random.Generator], Any]  # Takes the number of fields to draw.
-
-
-@dataclass(frozen=True)
-class Hypothesis(ABC):
-    """A null model, the ways in which it may be wrong, and statistics that look for them."""
-
-    curves: list[Curve]
-
-    @abstractmethod
-    def departures(self, batch: Batch) -> Floats:
-        """Functions of the regressors that the null rules out: (fields or 1, functions, sites)."""
-
-    @abstractmethod
-    def statistics(self, batch: Batch) -> Floats:
-        """One or more statistics of each field, large if the null is false: (fields, count)."""
-
-    def unexplained(self, batch: Batch) -> tuple[NullFit, Floats]:
-        """The null model's fit to each field, and what its terms leave of the departures."""
-        basis = design_matrix(self.curves, batch)
-        null = batch.fitter.fit(basis, batch.y)
-        return null, batch.fitter.residuals(basis, self.departures(batch), null.weights)
 
 
 @dataclass(frozen=True)
@@ -61,26 +35,30 @@ class Resampled:
     """Statistics of the data (the first row) and of each null field (the other rows)."""
 
     statistics: Floats
-    method: str
+    fields: str  # How the null fields were made.
     notes: tuple[str, ...]
 
-    def summary(self) -> dict[str, Any]:
-        """The fields of a TestResult for the largest of the statistics.
+    def result(self, name: str, null: str, alone: str, several: str, **more: Any) -> TestResult:
+        """The test by the largest statistic, described as `alone` if there is only one.
 
         Each is first standardised over the data and the null fields together. The data are
         then treated exactly as a null field is, so taking the largest needs no correction.
         """
-        values = self.statistics
+        values, which = self.statistics, alone
         if values.shape[1] > 1:
             spread = values.std(0)
-            values = (values - values.mean(0)) / np.where(spread > 0, spread, 1.0)
+            values, which = (values - values.mean(0)) / np.where(spread > 0, spread, 1.0), several
         largest = values.max(1)
-        return {
-            "statistic": float(largest[0]),
-            "pvalue": float(pvalues(largest)),
-            "null_statistics": largest[1:],
-            "notes": self.notes,
-        }
+        return TestResult(
+            name=name,
+            statistic=float(largest[0]),
+            pvalue=float(pvalues(largest)),
+            null=null,
+            method=f"{which}, compared with {self.fields}.",
+            null_statistics=largest[1:],
+            notes=self.notes,
+            **more,
+        )
 
 
 def pvalues(statistics: Floats) -> Floats:
@@ -88,9 +66,7 @@ def pvalues(statistics: Floats) -> Floats:
     return np.asarray((statistics >= statistics[0]).mean(0))
 
 
-def null_model(
-    fit: FitData, data: Observed, hypothesis: Hypothesis
-) -> Autoregression | ParametricBootstrap:
+def null_fields(fit: FitData, data: Observed, hypothesis: Hypothesis) -> NullFields:
     """Fit the model that null fields are drawn from."""
     observed, n_sites = data.observed, len(data.y)
     null, departures = hypothesis.unexplained(observed)
@@ -109,7 +85,7 @@ def null_model(
         )
     if any(column.neighbours for column in data.columns):
         return fit_autoregression(data, hypothesis.curves, departures[0])
-    return fit_parametric_bootstrap(state_of(fit), data, hypothesis.curves)
+    return parametric_bootstrap(state_of(fit), data, null.predictor[0])
 
 
 def resample(
@@ -119,14 +95,12 @@ def resample(
     *,
     n_resamples: int,
     rng: Seed,
-    executor: Executor | None,
-    progress: bool | None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> Resampled:
     """Compute the hypothesis's statistics on the data and on `n_resamples` null fields."""
     n_resamples = whole_number("n_resamples", n_resamples, least=1)
-    generator = np.random.default_rng(rng)
-    model: _Model = null_model(fit, data, hypothesis)
-    notes = tuple(_data_notes(data))
+    model, notes = null_fields(fit, data, hypothesis), tuple(_data_notes(data))
     if isinstance(model, Autoregression) and (model.too_smooth or model.self_exciting):
         reason = (
             "A model of counts with positive dependence on its neighbours has no joint "
@@ -137,35 +111,34 @@ def resample(
         )
         data = data.held_fixed(hypothesis.unexplained(data.observed)[0])
         model = wild_bootstrap(data, reason)
-    notes += model.notes
 
-    def run(work: _Work, count: int, description: str) -> list[Any]:
-        tasks = min(count, ceil(count * data.used.size / _BATCH))
-        return map_seeded(
-            partial(_task, work, count, tasks),
-            tasks,
-            rng=generator,
-            executor=executor,
-            most_futures=int(np.clip(_SITES_SENT // data.used.size, 16, 500)),
-            description=description,
-            progress=progress,
-        )
-
-    null = run(partial(_statistics, data, hypothesis, model), n_resamples, "Null fields")
-    method = f"{n_resamples} fields {model.description}"
-    method += ", each fitted by generalised least squares" if data.fitter.precision else ""
-    method += ", each detrended as the data were" if data.detrend else ""
-    return Resampled(np.vstack([hypothesis.statistics(data.observed), *null]), method, notes)
-
-
-def _task(work: _Work, count: int, tasks: int, index: int, rng: np.random.Generator) -> Any:
-    return work(len(range(index, count, tasks)), rng)
+    n_tasks = min(n_resamples, ceil(n_resamples * data.used.size / _BATCH))
+    sizes = [len(range(index, n_resamples, n_tasks)) for index in range(n_tasks)]
+    finished = run_seeded(
+        partial(_statistics, data, hypothesis, model, sizes),
+        n_tasks,
+        rng=rng,
+        executor=executor,
+        most_futures=int(np.clip(_SITES_SENT // data.used.size, 16, 500)),
+        description="Null fields",
+        progress=progress,
+    )
+    statistics = [hypothesis.statistics(data.observed), *(rows for _, rows in sorted(finished))]
+    fields = f"{n_resamples} fields {model.description}"
+    fields += ", each fitted by generalised least squares" if data.fitter.precision else ""
+    fields += ", each detrended as the data were" if data.detrend else ""
+    return Resampled(np.vstack(statistics), fields, notes + model.notes)
 
 
 def _statistics(
-    data: Observed, hypothesis: Hypothesis, model: _Model, size: int, rng: np.random.Generator
+    data: Observed,
+    hypothesis: Hypothesis,
+    model: NullFields,
+    sizes: list[int],
+    index: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    return hypothesis.statistics(data.rebuild(model.draw(size, rng)))
+    return hypothesis.statistics(data.rebuild(model.draw(sizes[index], rng)))
 
 
 def _data_notes(data: Observed) -> list[str]:

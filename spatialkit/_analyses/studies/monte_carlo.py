@@ -15,9 +15,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spatialkit._analyses.studies.records import Record, Recorder
-from spatialkit._base.options import flag, probability, whole_number
-from spatialkit._base.parallel import iterate_seeded
-from spatialkit._base.progress import track
+from spatialkit._base.options import probability, whole_number
+from spatialkit._base.parallel import run_seeded
 from spatialkit._base.typing import Seed
 from spatialkit._base.warnings import SpatialkitWarning, warn
 
@@ -80,8 +79,6 @@ def monte_carlo(
     """
     n_replicates = whole_number("n_replicates", n_replicates, least=1)
     recorder = Recorder(at, probability("confidence_level", confidence_level))
-    if progress is not None:
-        flag("progress", progress)
     for name, function in {"simulator": simulator, "estimator": estimator}.items():
         if not callable(function):
             raise TypeError(f"{name} must be a function, not a {type(function).__name__}")
@@ -89,11 +86,12 @@ def monte_carlo(
 
     outcomes: dict[int, Record | str] = {}
     stopped = None
-    running = iterate_seeded(task, n_replicates, rng=rng, executor=executor)
+    running = run_seeded(
+        task, n_replicates, rng=rng, executor=executor, description="Replicates", progress=progress
+    )
     with _one_warning_of_each_kind(), closing(running):
         try:
-            bar = track(running, total=n_replicates, description="Replicates", show=progress)
-            for index, outcome in bar:
+            for index, outcome in running:
                 if not isinstance(outcome, str):
                     _check_record(outcome, at)
                 outcomes[index] = outcome

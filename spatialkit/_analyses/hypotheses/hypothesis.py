@@ -1,13 +1,18 @@
-"""The additive model that a null hypothesis leaves, in a form that is quick to refit."""
+"""A null hypothesis: the additive model that it leaves, and statistics that look for more."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from spatialkit._analyses.hypotheses.fitter import NullFit
 from spatialkit._analyses.hypotheses.observed import Batch, Observed
 from spatialkit._base.typing import Floats
-from spatialkit._numerics.regression.splines import natural_spline, quantile_knots
+from spatialkit._numerics.regression.splines import (
+    natural_spline,
+    quantile_knots,
+    solve_normal_equations,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,41 @@ class Curve:
         """Each of those functions, summed over the members."""
         each = (self.shapes(columns[member]) for member in self.members)
         return [sum(parts[1:], parts[0]) for parts in zip(*each, strict=True)]
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """A null model, and the ways in which it may be wrong.
+
+    Attributes
+    ----------
+    departures
+        From the columns of a batch, the functions of them that the null rules out.
+    simplest
+        So many of those are tested alone, and then all of them together. The simplest departure is
+        the likeliest, and would be diluted among the rest.
+    """
+
+    curves: list[Curve]
+    departures: Callable[[list[Floats]], list[Floats]]
+    simplest: int
+
+    def unexplained(self, batch: Batch) -> tuple[NullFit, Floats]:
+        """The null model's fit to each field, and what its terms leave of the departures."""
+        basis, departures = design_matrix(self.curves, batch), self.departures(batch.columns)
+        null = batch.fitter.fit(basis, batch.y)
+        return null, batch.fitter.residuals(basis, _as_rows(departures), null.weights)
+
+    def statistics(self, batch: Batch) -> Floats:
+        """Each field's score statistics s' V⁻¹ s. V allows the errors' variance to vary."""
+        null, departures = self.unexplained(batch)
+        products = departures * null.errors[:, None]
+        score, variance = products.sum(-1, keepdims=True), products @ products.swapaxes(1, 2)
+        statistics = [
+            (score[:, :k] * solve_normal_equations(variance[:, :k, :k], score[:, :k])).sum((1, 2))
+            for k in sorted({self.simplest, score.shape[1]})
+        ]
+        return np.stack(statistics, axis=1)
 
 
 def make_curve(data: Observed, members: Sequence[int], *, knots: int) -> Curve:
@@ -60,7 +100,7 @@ def separate_curves(
     ]
 
 
-def as_rows(rows: Sequence[Floats]) -> Floats:
+def _as_rows(rows: Sequence[Floats]) -> Floats:
     """Join arrays of shape (fields or 1, sites) into one of shape (fields or 1, rows, sites)."""
     return np.stack(np.broadcast_arrays(*rows), axis=1)
 
@@ -68,7 +108,7 @@ def as_rows(rows: Sequence[Floats]) -> Floats:
 def design_matrix(curves: Sequence[Curve], batch: Batch) -> Floats:
     """A constant, then each curve's basis, with shape (fields or 1, functions, sites)."""
     constant = np.ones((1, batch.y.shape[1]))
-    return as_rows([constant, *(row for curve in curves for row in curve.basis(batch.columns))])
+    return _as_rows([constant, *(row for curve in curves for row in curve.basis(batch.columns))])
 
 
 def typical_spread(values: Floats) -> float:
