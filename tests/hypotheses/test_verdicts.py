@@ -29,13 +29,13 @@ def test_each_test_finds_its_own_departure():
     assert fit.test_additivity(["x1", "x2"], **QUICK).pvalue == 1 / 40
 
 
-def test_a_variance_that_follows_a_neighbour_gets_a_note():
+def test_a_variance_that_follows_a_neighbour_weights_the_fits():
     y = np.random.default_rng(0).normal(size=(2, 40, 40))
     for j in range(1, 40):
         y[0, :, j] *= np.sqrt(0.4 + 0.5 * y[0, :, j - 1] ** 2)
     fits = (sk.Lattice(field).with_neighbours("y").fit("y", "y_w") for field in y)
-    volatile, steady = (" ".join(fit.test_linearity("y_w", n_resamples=1).notes) for fit in fits)
-    assert "changes" in volatile and "-fold" not in steady
+    volatile, steady = (fit.test_linearity("y_w", n_resamples=1).method for fit in fits)
+    assert "weighted" in volatile and "weighted" not in steady
 
 
 def test_the_wheat_bends_only_until_its_column_means_are_removed(wheat):

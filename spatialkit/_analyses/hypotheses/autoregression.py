@@ -15,7 +15,7 @@ from spatialkit._analyses.hypotheses.bootstraps import NullFields
 from spatialkit._analyses.hypotheses.hypothesis import Curve, design_matrix
 from spatialkit._analyses.hypotheses.observed import Column, Observed
 from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.typing import Floats, Indices, Mask
+from spatialkit._base.typing import Floats, Mask
 from spatialkit._lattice.recipes import Offsets
 from spatialkit._numerics.dependence.site_order import Offset, causal_direction, schedule
 from spatialkit._numerics.errors.places import Places
@@ -28,7 +28,9 @@ from spatialkit._numerics.smoothing.local_variance import SPREAD_REACH, spread_b
 
 _TOO_SMOOTH = 0.1  # A short run hardly moves a field whose neighbours leave less of its variance.
 _NEARBY = ((-1, 0), (0, -1), (-1, -1), (-1, 1), (-2, 0), (0, -2))
-_UNEQUAL = 2**0.5  # A judgement: a variance that doubles across the data is worth a note.
+# A judgement. Unless the variance doubles across the data, weights would gain little, so the
+# statistics stay as the paper has them.
+_UNEQUAL = 2**0.5
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,14 @@ class Autoregression(NullFields):
         Whether counts rise with their neighbours' on both sides, so that there are no such fields.
     weakened
         The note, if there is one, that the slopes were scaled down.
+    variance
+        How a Gaussian error's variance follows the neighbour terms, if that calls for weights.
     """
 
     too_smooth: bool
     self_exciting: bool
     weakened: str
+    variance: VarianceFunction | None
 
 
 def fit_autoregression(
@@ -80,7 +85,7 @@ def fit_autoregression(
             terms.append((column, slope := effect @ away / (away @ away)))
             if curve.size > 1:
                 bend = partial(_bend, curve, own, effect.mean(), slope, x.mean())
-                bends.append(_lookup(bend, column, free, cells))
+                bends.append(_lookup(bend, data, column, free))
                 constant -= _at_start(bends[-1])
     for (stencil, sums), slope in zip(extra.items(), coef[len(coef) - len(extra) :], strict=True):
         terms.append((Column("", sums, neighbours=data.link(stencil)), slope))
@@ -88,8 +93,8 @@ def fit_autoregression(
     links = [(column.neighbours, slope) for column, slope in terms if column.neighbours]
     weights = conditional.weights_by_offset((n.offsets, n.slope * slope) for n, slope in links)
     nothing = sparse.csr_array((len(y), len(y)))
-    slopes = sum((slope * _operator(column, free, cells) for column, slope in terms), nothing)
-    reads = [_operator(column, free, cells) for column in data.columns if column.neighbours]
+    slopes = sum((slope * _operator(data, column, free) for column, slope in terms), nothing)
+    reads = [_operator(data, column, free) for column in data.columns if column.neighbours]
     pairs = sum(map(abs, reads), abs(slopes)).nonzero()
     turn, one_sided = schedule(offsets, np.divmod(cells, data.used.shape[1]), pairs)
 
@@ -102,20 +107,16 @@ def fit_autoregression(
         slopes = slopes / strength
 
     errors = y - constant - sum(map(_at_start, bends))
-    residuals, spread, scales = (
-        _standardise(data, errors, free, cells) if data.gaussian else (None, np.ones(len(y)), ())
-    )
     field = ConditionalField(
         distribution,
         np.arange(len(y)),
         y[:, None],
         constant[:, None],
         sparse.csr_array(slopes),
-        spread[:, None],
+        np.ones((len(y), 1)),
         tuple(bends),
-        scales,
-        residuals,
     )
+    field, variance = _with_errors(field, data, errors, free) if data.gaussian else (field, None)
     omitted = _omitted_note([offset for stencil in extra for offset in stencil])
     weakened = _weakened_note(strength)
     sampler = Sampler(field, turn, one_sided=one_sided)
@@ -126,7 +127,8 @@ def fit_autoregression(
         too_smooth=data.gaussian and not one_sided and _is_too_smooth(data, curves, errors),
         self_exciting=not one_sided and conditional.is_self_exciting(family, weights),
         weakened=weakened,
-        notes=tuple(filter(None, (omitted, weakened, _variance_note(scales)))),
+        variance=variance,
+        notes=tuple(filter(None, (omitted, weakened))),
     )
 
 
@@ -210,19 +212,19 @@ def _bend(
     return np.asarray(coef @ np.stack(curve.shapes(x)) - level - slope * (x - centre))
 
 
-def _operator(column: Column, free: Mask, cells: Indices) -> sparse.csr_array:
+def _operator(data: Observed, column: Column, free: Mask) -> sparse.csr_array:
     """How a neighbour term moves, at the free sites and with them."""
     assert column.neighbours
-    return column.neighbours.operator[np.flatnonzero(free)][:, cells]
+    return column.neighbours.operator[np.flatnonzero(free)][:, np.flatnonzero(data.used)[free]]
 
 
 def _lookup(
-    function: Callable[[Floats], Floats], column: Column, free: Mask, cells: Indices
+    function: Callable[[Floats], Floats], data: Observed, column: Column, free: Mask
 ) -> Lookup:
     x = column.values[free]
     low, high = np.quantile(x, [0.001, 0.999])
     span = (low, high) if high > low else (x.min(), x.max())
-    return Lookup.of(function, span, x, _operator(column, free, cells))
+    return Lookup.of(function, span, x, _operator(data, column, free))
 
 
 def _at_start(lookup: Lookup) -> Floats:
@@ -240,29 +242,29 @@ def _is_too_smooth(data: Observed, curves: Sequence[Curve], errors: Floats) -> b
     return bool(errors.var() < _TOO_SMOOTH * alone.errors.var())
 
 
-def _standardise(
-    data: Observed, errors: Floats, free: Mask, cells: Indices
-) -> tuple[Floats, Floats, tuple[Lookup, ...]]:
-    """Return errors of one size, the fixed part of their spread, and the parts that move."""
-    sites = np.zeros(data.used.size, dtype=bool)
-    sites[cells] = True
-    places = Places.of(sites.reshape(data.used.shape), data.boxes)
-    columns = [column for column in data.columns if len(data.indices(column.term)) == 1]
-    variables: list[np.ndarray] = [column.values[free] for column in columns]
+def _with_errors(
+    field: ConditionalField, data: Observed, errors: Floats, free: Mask
+) -> tuple[ConditionalField, VarianceFunction | None]:
+    """The field with these errors to resample; and how their variance moves with the neighbours."""
+    places = Places.of(on_lattice(free, data.used) > 0, data.boxes)
+    single = [k for k, column in enumerate(data.columns) if len(data.indices(column.term)) == 1]
+    variables: list[np.ndarray] = [data.columns[k].values[free] for k in single]
     variables += [np.nonzero(places.mask)[0]] * (len(data.boxes) > 1)
     parts = fit_variance_function(errors, np.zeros(len(errors)), variables, places).parts
-    moving = {k: columns[k] for k in parts if k < len(columns) and columns[k].neighbours}
-    fixed = VarianceFunction({k: part for k, part in parts.items() if k not in moving})
-    spread, scales = np.sqrt(fixed(variables)) * np.ones(len(errors)), []
-    for k, column in moving.items():
-        variance = VarianceFunction({0: parts[k]})
-        scales.append(_lookup(partial(_deviation, variance), column, free, cells))
-        errors = errors / _at_start(scales[-1])
-    redrawn = data.apart(SPREAD_REACH).copy()
-    redrawn[redrawn.copy()] = free
-    spread *= spread_by_place(errors / spread, redrawn)
+    moving = {
+        k: parts.pop(j) for j, k in enumerate(single) if j in parts and data.columns[k].neighbours
+    }
+    scales = tuple(
+        _lookup(partial(_deviation, VarianceFunction({0: part})), data, data.columns[k], free)
+        for k, part in moving.items()
+    )
+    sizes = np.prod([_at_start(scale) for scale in scales], axis=0)
+    errors, unequal = errors / sizes, np.max(sizes) >= _UNEQUAL * np.min(sizes)
+    spread = np.sqrt(VarianceFunction(parts)(variables)) * np.ones(len(errors))
+    spread *= spread_by_place(errors / spread, on_lattice(free, data.apart(SPREAD_REACH)) > 0)
     pool = errors / spread
-    return pool - pool.mean(), spread, tuple(scales)
+    field = replace(field, spread=spread[:, None], scales=scales, residuals=pool - pool.mean())
+    return field, VarianceFunction(moving) if unequal else None
 
 
 def _deviation(variance: VarianceFunction, x: Floats) -> Floats:
@@ -276,17 +278,6 @@ def _omitted_note(offsets: Sequence[tuple[int, int]]) -> str:
         "The residuals depend on neighbours that the model leaves out, at "
         f"{', '.join(map(str, offsets))} (rows south, columns east). The null fields include that "
         "dependence."
-    )
-
-
-def _variance_note(scales: Sequence[Lookup]) -> str:
-    ratios = [np.divide(*np.quantile(_at_start(scale), [0.95, 0.05])) for scale in scales]
-    if max(ratios, default=1.0) < _UNEQUAL:
-        return ""
-    return (
-        f"The errors' standard deviation changes {max(ratios):.1f}-fold with the neighbours' "
-        "values. The null fields follow a cautious estimate of that, so a p-value for linearity "
-        "may be too small by a factor of two or three. See conditional_variance."
     )
 
 

@@ -45,7 +45,7 @@ class Fitter:
     precision
         The inverse correlation of the errors, if the least squares are generalised.
     weights
-        Fixed ones, for a Gaussian response: (1, sites).
+        Fixed ones, for a Gaussian response: (fields or 1, sites).
     """
 
     family: Family

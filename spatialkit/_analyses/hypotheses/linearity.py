@@ -96,7 +96,7 @@ def test_linearity(
     outcome = resample(fit, data, hypothesis, **options)
     index = pd.Index(widths, name="bandwidth")
     table = {
-        "L": hypothesis.sums(data.observed)[0][0],
+        "L": hypothesis.sums(outcome.observed)[0][0],
         "statistic": outcome.statistics[0],
         "pvalue": pvalues(outcome.statistics),
     }

@@ -16,6 +16,7 @@ from spatialkit._model.fitting.result import FitData, FitState, state_of
 from spatialkit._model.specification.terms import Curve, Term
 from spatialkit._numerics.dependence.lag_window import fields_apart
 from spatialkit._numerics.dependence.neighbours import Boxes, neighbour_matrix, neighbour_sum
+from spatialkit._numerics.errors.variance_function import VarianceFunction
 from spatialkit._numerics.regression.families import FAMILIES
 
 _SHAPES = 5  # In each direction: as many as a curve has under the null, at 500 sites.
@@ -61,6 +62,8 @@ class Observed:
         The rows and columns of each field of a stack.
     broken
         The terms that depend on the response but cannot be rebuilt from it.
+    variance
+        How the errors' variance follows the columns, if least squares are to be weighted by it.
     """
 
     field: Floats
@@ -71,6 +74,7 @@ class Observed:
     fitter: Fitter
     detrend: DetrendRecipe | None
     broken: tuple[str, ...]
+    variance: VarianceFunction | None = None
 
     @property
     def y(self) -> Floats:
@@ -85,7 +89,7 @@ class Observed:
     @property
     def observed(self) -> Batch:
         """The data, as a batch of one."""
-        return Batch(self.y[None], [column.values[None] for column in self.columns], self.fitter)
+        return self._batch(self.y[None], [column.values[None] for column in self.columns])
 
     def indices(self, term: str) -> list[int]:
         """The positions of a term's columns."""
@@ -136,7 +140,13 @@ class Observed:
             else c.values[None]
             for c in self.columns
         ]
-        return Batch(np.add(self.y, change, order="C"), columns, self.fitter)
+        return self._batch(np.add(self.y, change, order="C"), columns)
+
+    def _batch(self, y: Floats, columns: list[Floats]) -> Batch:
+        if not self.variance:
+            return Batch(y, columns, self.fitter)
+        variances = np.reshape(self.variance([column.ravel() for column in columns]), y.shape)
+        return Batch(y, columns, replace(self.fitter, weights=1 / variances))
 
 
 def observe(fit: FitData) -> Observed:

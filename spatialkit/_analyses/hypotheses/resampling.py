@@ -1,7 +1,7 @@
 """From a statistic to its p-value, by computing it on fields drawn under the null."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import ceil
 from typing import Any
@@ -15,7 +15,7 @@ from spatialkit._analyses.hypotheses.bootstraps import (
     wild_bootstrap,
 )
 from spatialkit._analyses.hypotheses.hypothesis import Hypothesis, design_matrix
-from spatialkit._analyses.hypotheses.observed import Observed
+from spatialkit._analyses.hypotheses.observed import Batch, Observed
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.options import whole_number
 from spatialkit._base.parallel import run_seeded
@@ -35,6 +35,7 @@ class Resampled:
     """Statistics of the data (the first row) and of each null field (the other rows)."""
 
     statistics: Floats
+    observed: Batch  # The data, as they were fitted.
     fields: str  # How the null fields were made.
     notes: tuple[str, ...]
 
@@ -111,6 +112,10 @@ def resample(
         )
         data = data.held_fixed(hypothesis.unexplained(data.observed)[0])
         model = wild_bootstrap(data, reason)
+    elif isinstance(model, Autoregression):
+        # Unweighted, the noisiest sites would set the slopes and leave a pattern in the others'
+        # residuals. Its size would depend on the very variances that are least well known.
+        data = replace(data, variance=model.variance)
 
     n_tasks = min(n_resamples, ceil(n_resamples * data.used.size / _BATCH))
     sizes = [len(range(index, n_resamples, n_tasks)) for index in range(n_tasks)]
@@ -126,8 +131,9 @@ def resample(
     statistics = [hypothesis.statistics(data.observed), *(rows for _, rows in sorted(finished))]
     fields = f"{n_resamples} fields {model.description}"
     fields += ", each fitted by generalised least squares" if data.fitter.precision else ""
+    fields += ", each weighted by a variance that follows the neighbours" if data.variance else ""
     fields += ", each detrended as the data were" if data.detrend else ""
-    return Resampled(np.vstack(statistics), fields, notes + model.notes)
+    return Resampled(np.vstack(statistics), data.observed, fields, notes + model.notes)
 
 
 def _statistics(
