@@ -7,10 +7,18 @@ import numpy as np
 from spatialkit._numerics.dependence.neighbours import neighbour_sum
 from spatialkit.datasets import mercer_hall
 from spatialkit.exercises._answers import as_numbers, call, expect, expect_choice
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "0.1",
+    "Which of an array's two indices changes as you walk from west to east?",
+    "Start from the slices `north` and `south`. Keep the interior rows this time, and slide the "
+    "frame of columns one step each way.",
+)
 def _east_west_sum(function: Any) -> str:
     field = np.random.default_rng(0).integers(1, 50, (5, 7)).astype(float)
     grain = mercer_hall()["grain"].to_numpy()
@@ -44,6 +52,12 @@ def _east_west_sum(function: Any) -> str:
     return "Two slices and one addition give every interior site its regressor, with no loop."
 
 
+@EXERCISES.add(
+    "0.2",
+    "Sketch the lost plot and those around it. What does a site need before it can be used?",
+    "A site needs its own yield and those of the four that share a side with it. Count the sites "
+    "that now lack one of these, and take them from the number in the first fit.",
+)
 def _lost_sites(usable: Any) -> str:
     field = np.ones(mercer_hall().shape)
     sides = [(-1, 0), (1, 0), (0, -1), (0, 1)]
@@ -66,6 +80,12 @@ def _lost_sites(usable: Any) -> str:
     return "One hole costs five sites, so scattered gaps cost far more than their number suggests."
 
 
+@EXERCISES.add(
+    "0.3",
+    "What are this plot's two regressors?",
+    "Each regressor is a sum of two yields. Multiply each by its own slope, and remember the "
+    "first of the three coefficients.",
+)
 def _prediction(predicted: Any) -> str:
     wheat = mercer_hall().with_neighbour_sums("grain")
     fit = wheat.fit("grain", linear=["grain_ns", "grain_ew"])
@@ -89,6 +109,12 @@ def _prediction(predicted: Any) -> str:
     return "The four neighbours average 4 lb, but north and south count for more, and pull it up."
 
 
+@EXERCISES.add(
+    "0.4",
+    "Do the slopes depend on which yields there are, or on where they lie?",
+    "After shuffling, a plot's neighbour is as good as any plot picked at random. How much would "
+    "such a plot help you to guess this one?",
+)
 def _shuffled(answer: Any) -> str:
     expect_choice(
         answer,
@@ -101,43 +127,6 @@ def _shuffled(answer: Any) -> str:
         synonyms=("zero", "0", "0.0", "about zero", "nearly zero", "close to zero", "near 0"),
     )
     return "All of the dependence lies in the arrangement, and shuffling destroys it."
-
-
-EXERCISES = {
-    "0.1": Exercise(
-        judge=_east_west_sum,
-        hints=(
-            "Which of an array's two indices changes as you walk from west to east?",
-            "Start from the slices `north` and `south`. Keep the interior rows this time, and "
-            "slide the frame of columns one step each way.",
-        ),
-    ),
-    "0.2": Exercise(
-        judge=_lost_sites,
-        hints=(
-            "Sketch the lost plot and those around it. What does a site need before it can be "
-            "used?",
-            "A site needs its own yield and those of the four that share a side with it. Count the "
-            "sites that now lack one of these, and take them from the number in the first fit.",
-        ),
-    ),
-    "0.3": Exercise(
-        judge=_prediction,
-        hints=(
-            "What are this plot's two regressors?",
-            "Each regressor is a sum of two yields. Multiply each by its own slope, and remember "
-            "the first of the three coefficients.",
-        ),
-    ),
-    "0.4": Exercise(
-        judge=_shuffled,
-        hints=(
-            "Do the slopes depend on which yields there are, or on where they lie?",
-            "After shuffling, a plot's neighbour is as good as any plot picked at random. How much "
-            "would such a plot help you to guess this one?",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

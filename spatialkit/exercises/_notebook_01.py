@@ -8,10 +8,18 @@ from spatialkit._numerics.smoothing.kernels import get_kernel
 from spatialkit._numerics.smoothing.local_linear import line_weights
 from spatialkit.datasets import mercer_hall
 from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "1.1",
+    "Try the formula at a few values, some of them beyond 1. What goes wrong there?",
+    "You need the formula or zero, whichever is larger, for each element. NumPy has a function "
+    "for the larger of two arrays.",
+)
 def _epanechnikov(function: Any) -> str:
     u = np.linspace(-2, 2, 17)
     try:
@@ -37,6 +45,12 @@ def _epanechnikov(function: Any) -> str:
     return "Any positive multiple would do: least squares cares only for the relative weights."
 
 
+@EXERCISES.add(
+    "1.2",
+    "At the best bandwidth, what is the derivative of the error with respect to b?",
+    "Set the derivative to zero, and gather every power of b on one side. That gives b as a "
+    "constant times a power of N; the constant cancels in the factor.",
+)
 def _bandwidth_factor(factor: Any) -> str:
     expect(
         factor,
@@ -57,6 +71,12 @@ def _bandwidth_factor(factor: Any) -> str:
     return "The best bandwidth shrinks only as the fifth root of the number of sites."
 
 
+@EXERCISES.add(
+    "1.3",
+    "What would `local_linear` return if one response were 1 and all the others 0?",
+    "`local_linear` smooths each column of `y` at once. Which matrix has all those special "
+    "responses as its columns?",
+)
 def _shares(function: Any) -> str:
     x = np.random.default_rng(0).uniform(6, 10, 30)
     gaussian = get_kernel("gaussian")
@@ -76,6 +96,12 @@ def _shares(function: Any) -> str:
     return "They sum to one and balance about the point, so a straight truth comes back exactly."
 
 
+@EXERCISES.add(
+    "1.4",
+    "Which of the two maps holds h, and what is each site's error when it is left out?",
+    "The two maps can be divided like arrays. Their `.mean()` method skips the NaN, which "
+    "`np.sum` over `.size` would not.",
+)
 def _left_out_error(error: Any) -> str:
     wheat = mercer_hall().with_neighbour_sums("grain")
     surface = wheat.local_linear("grain", "grain_ew", bandwidth=0.4, stabilise=False)
@@ -101,6 +127,11 @@ def _left_out_error(error: Any) -> str:
     return "One fit has done the work of hundreds. The more isolated a site, the larger its h."
 
 
+@EXERCISES.add(
+    "1.5",
+    "What share of the sites passes the first test? What share of those passes the second?",
+    "Find the share that passes all four tests. Then ask of what total that share is 100.",
+)
 def _sites_needed(sites: Any) -> str:
     expect(
         sites,
@@ -116,49 +147,6 @@ def _sites_needed(sites: Any) -> str:
         rtol=0,
     )
     return "Each regressor multiplies the field you need by four."
-
-
-EXERCISES = {
-    "1.1": Exercise(
-        judge=_epanechnikov,
-        hints=(
-            "Try the formula at a few values, some of them beyond 1. What goes wrong there?",
-            "You need the formula or zero, whichever is larger, for each element. NumPy has a "
-            "function for the larger of two arrays.",
-        ),
-    ),
-    "1.2": Exercise(
-        judge=_bandwidth_factor,
-        hints=(
-            "At the best bandwidth, what is the derivative of the error with respect to b?",
-            "Set the derivative to zero, and gather every power of b on one side. That gives b as "
-            "a constant times a power of N; the constant cancels in the factor.",
-        ),
-    ),
-    "1.3": Exercise(
-        judge=_shares,
-        hints=(
-            "What would `local_linear` return if one response were 1 and all the others 0?",
-            "`local_linear` smooths each column of `y` at once. Which matrix has all those special "
-            "responses as its columns?",
-        ),
-    ),
-    "1.4": Exercise(
-        judge=_left_out_error,
-        hints=(
-            "Which of the two maps holds h, and what is each site's error when it is left out?",
-            "The two maps can be divided like arrays. Their `.mean()` method skips the NaN, which "
-            "`np.sum` over `.size` would not.",
-        ),
-    ),
-    "1.5": Exercise(
-        judge=_sites_needed,
-        hints=(
-            "What share of the sites passes the first test? What share of those passes the second?",
-            "Find the share that passes all four tests. Then ask of what total that share is 100.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

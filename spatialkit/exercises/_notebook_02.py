@@ -7,10 +7,17 @@ import numpy as np
 from spatialkit._base.typing import Floats
 from spatialkit.datasets import mercer_hall
 from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "2.1",
+    "In `first_curve`, which argument of the surface stayed fixed, and which ran over the sites?",
+    "Exchange those two roles. Collect one height for each value in `x1`, and then average.",
+)
 def _second_curve(function: Any) -> str:
     values, point = np.array([-1.0, 0.2, 0.5, 2.5]), 1.5
 
@@ -41,6 +48,13 @@ def _second_curve(function: Any) -> str:
     return "One surface gives every curve: only the direction of the averaging changes."
 
 
+@EXERCISES.add(
+    "2.2",
+    "Which variable played Y in the simulated example, and which played Z? Find their "
+    "counterparts in the wheat.",
+    "Fit each of the two on the smooth term alone, with `interior.fit(name, **options)`, and keep "
+    "the residuals. The last line is the one that gave `beta`.",
+)
 def _wheat_slope(slope: Any) -> str:
     wheat = mercer_hall().with_neighbour_sums("grain")
     options: dict[str, Any] = {"smooth": "grain_ew", "bandwidth": 0.4, "stabilise": False}
@@ -79,6 +93,13 @@ def _wheat_slope(slope: Any) -> str:
     return "That is the slope of the paper's model (4.3), which notebook 04 examines."
 
 
+@EXERCISES.add(
+    "2.3",
+    "Hold x1 fixed, so that it is just a constant inside the expectation. What is left to "
+    "average, and over which sites?",
+    "The average is over all the sites, not over those with this x1. What is the mean square of a "
+    "standard normal variable?",
+)
 def _projection(projection: Any) -> str:
     # The answer is the function or, as release 0.1.0 asked, its height at 2.
     points = np.array([2.0, -1.5, 0.7] if callable(projection) else [2.0])
@@ -100,6 +121,12 @@ def _projection(projection: Any) -> str:
     return "The correlation plays no part: the average runs over X2's own distribution."
 
 
+@EXERCISES.add(
+    "2.4",
+    "Which two thresholds do you need, and what must each row be asked about them?",
+    "`np.percentile` gives the quartiles. Compare `others` with each, and join the two "
+    "comparisons with `&`. True counts as one.",
+)
 def _middle_half(function: Any) -> str:
     # Tied values at both quartiles would make < and <= differ, so there are none.
     others = np.random.default_rng(0).gamma(2.0, size=(40, 1))
@@ -143,45 +170,6 @@ def _middle_half(function: Any) -> str:
         f"With these weights the residual variance falls from {plain.residual_variance:.3f} to "
         f"{plain.refit(weights=function).residual_variance:.3f}."
     )
-
-
-EXERCISES = {
-    "2.1": Exercise(
-        judge=_second_curve,
-        hints=(
-            "In `first_curve`, which argument of the surface stayed fixed, and which ran over the "
-            "sites?",
-            "Exchange those two roles. Collect one height for each value in `x1`, and then "
-            "average.",
-        ),
-    ),
-    "2.2": Exercise(
-        judge=_wheat_slope,
-        hints=(
-            "Which variable played Y in the simulated example, and which played Z? Find their "
-            "counterparts in the wheat.",
-            "Fit each of the two on the smooth term alone, with `interior.fit(name, **options)`, "
-            "and keep the residuals. The last line is the one that gave `beta`.",
-        ),
-    ),
-    "2.3": Exercise(
-        judge=_projection,
-        hints=(
-            "Hold x1 fixed, so that it is just a constant inside the expectation. What is left to "
-            "average, and over which sites?",
-            "The average is over all the sites, not over those with this x1. What is the mean "
-            "square of a standard normal variable?",
-        ),
-    ),
-    "2.4": Exercise(
-        judge=_middle_half,
-        hints=(
-            "Which two thresholds do you need, and what must each row be asked about them?",
-            "`np.percentile` gives the quartiles. Compare `others` with each, and join the two "
-            "comparisons with `&`. True counts as one.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

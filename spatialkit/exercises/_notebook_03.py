@@ -6,9 +6,10 @@ import numpy as np
 
 from spatialkit._analyses.theory.rates import check_rates
 from spatialkit.exercises._answers import Wrong, as_numbers, call, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
 
+EXERCISES = Exercises()
 _RATE_ADVICE = {
     "bandwidths shrink": "Give the rates as positive numbers: 0.2 stands for N to the power -0.2.",
     "bias is bounded": "The own bandwidth shrinks too slowly, so the bias outlasts the noise. "
@@ -19,6 +20,12 @@ _RATE_ADVICE = {
 }
 
 
+@EXERCISES.add(
+    "3.1",
+    "On a line, Σ_B adds up the covariances at every lag. Which lags contribute here?",
+    "Take the variance at lag zero as your unit, and add the cross terms on both sides. That "
+    "compares two variances, and you want to compare standard errors.",
+)
 def _line_ratio(ratio: Any) -> str:
     correlation = -0.4
     expect(
@@ -45,6 +52,12 @@ def _line_ratio(ratio: Any) -> str:
     return "Ignoring dependence would make this interval more than twice as wide as it need be."
 
 
+@EXERCISES.add(
+    "3.2",
+    "Start with one direction. Sketch the factor against `i`, from `-lags - 1` to `lags + 1`.",
+    "Your sketch is a triangle of height one. How much does it lose with each step away from "
+    "zero, in either direction?",
+)
 def _bartlett(function: Any) -> str:
     lags = 3
     pairs = [(i, j) for i in range(-lags, lags + 1) for j in range(-lags, lags + 1)]
@@ -65,6 +78,12 @@ def _bartlett(function: Any) -> str:
     return "With these weights the sum can be rewritten as a sum of squares: it is never negative."
 
 
+@EXERCISES.add(
+    "3.3",
+    "Which power of N describes the error of a curve, as opposed to a slope or a surface?",
+    "Multiplying N by the factor multiplies the error by the factor to that power. Set this equal "
+    "to one half, and solve.",
+)
 def _more_sites(factor: Any) -> str:
     expect(
         factor,
@@ -79,6 +98,12 @@ def _more_sites(factor: Any) -> str:
     return "A slope needs 4 times the sites, and a surface in four regressors 16 times."
 
 
+@EXERCISES.add(
+    "3.4",
+    "Write out the first three conditions with I = 4, p = 4 and r = 3.",
+    "Make the own rate as small as the first condition allows. The other two then leave an "
+    "interval for the other rate.",
+)
 def _four_neighbours(own: Any, other: Any) -> str:
     rates = as_numbers([own, other])
     if rates.shape != (2,) or not np.isfinite(rates).all():
@@ -94,43 +119,6 @@ def _four_neighbours(own: Any, other: Any) -> str:
     return (
         f"With these rates the curve's error shrinks like N to the power {(rates[0] - 1) / 2:.2f}."
     )
-
-
-EXERCISES = {
-    "3.1": Exercise(
-        judge=_line_ratio,
-        hints=(
-            "On a line, Σ_B adds up the covariances at every lag. Which lags contribute here?",
-            "Take the variance at lag zero as your unit, and add the cross terms on both sides. "
-            "That compares two variances, and you want to compare standard errors.",
-        ),
-    ),
-    "3.2": Exercise(
-        judge=_bartlett,
-        hints=(
-            "Start with one direction. Sketch the factor against `i`, from `-lags - 1` to `lags + "
-            "1`.",
-            "Your sketch is a triangle of height one. How much does it lose with each step away "
-            "from zero, in either direction?",
-        ),
-    ),
-    "3.3": Exercise(
-        judge=_more_sites,
-        hints=(
-            "Which power of N describes the error of a curve, as opposed to a slope or a surface?",
-            "Multiplying N by the factor multiplies the error by the factor to that power. Set "
-            "this equal to one half, and solve.",
-        ),
-    ),
-    "3.4": Exercise(
-        judge=_four_neighbours,
-        hints=(
-            "Write out the first three conditions with I = 4, p = 4 and r = 3.",
-            "Make the own rate as small as the first condition allows. The other two then "
-            "leave an interval for the other rate.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

@@ -8,8 +8,10 @@ from spatialkit._api.fit import Fit
 from spatialkit._api.lattice import Lattice
 from spatialkit.datasets import mercer_hall
 from spatialkit.exercises._answers import Wrong, as_numbers, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 # As printed in the paper: β1, and the distance between the quartiles of Table 2.
 _PAPER_SLOPE = 0.335
@@ -24,6 +26,12 @@ def _partially_linear() -> Fit:
     return _wheat().fit("grain", "grain_ns", "grain_ew", bandwidth=0.4, stabilise=False)
 
 
+@EXERCISES.add(
+    "4.1",
+    "`black` is a yes or a no for each plot. How would you pick out one of the four sets?",
+    "`row % 2` and `col % 2` each take two values. Loop over the four combinations, join the two "
+    "conditions with `&`, and average the four pairs of slopes with `axis=0`.",
+)
 def _four_codings(slopes: Any) -> str:
     wheat = _wheat()
     four = wheat.fit_auto_normal("grain", codings=4).coef.to_numpy()
@@ -47,6 +55,11 @@ def _four_codings(slopes: Any) -> str:
     return "These are Besag's figures. The same data and model give slopes that depend on the sets."
 
 
+@EXERCISES.add(
+    "4.2",
+    "The curve averages zero over the plots. What does that leave the intercept to do?",
+    "Find the line that computed `beta0`, and change only the slope.",
+)
 def _intercept(intercept: Any) -> str:
     means, ours = _wheat().to_frame().dropna().mean(), _partially_linear()
     expect(
@@ -66,6 +79,12 @@ def _intercept(intercept: Any) -> str:
     return "The paper prints 1.311, so the two differences are really one."
 
 
+@EXERCISES.add(
+    "4.3",
+    "When is the variance of a sum equal to the sum of the variances?",
+    "Write out Var(A + B) in general. A pandas column has a method for the quantity that appears; "
+    "mind how many times it does.",
+)
 def _missing_variance(missing: Any) -> str:
     fit = _partially_linear()
     terms = fit.contributions.to_dataframe().dropna()
@@ -90,6 +109,12 @@ def _missing_variance(missing: Any) -> str:
     return "The two terms rise and fall together, so Table 3 is not a division into shares."
 
 
+@EXERCISES.add(
+    "4.4",
+    "Each row is one study. What single number do you need from it?",
+    "`np.quantile` with `axis=1` gives a quartile for every row. The mean of a comparison is the "
+    "share for which it is true.",
+)
 def _wide_batches(batches: Any, share: Any) -> str:
     slopes = as_numbers(batches)
     if slopes.ndim != 2:
@@ -117,41 +142,6 @@ def _wide_batches(batches: Any, share: Any) -> str:
         f"Only {wide.sum()} of the {wide.size} studies spread as widely as the paper's, so luck "
         "is a poor explanation."
     )
-
-
-EXERCISES = {
-    "4.1": Exercise(
-        judge=_four_codings,
-        hints=(
-            "`black` is a yes or a no for each plot. How would you pick out one of the four sets?",
-            "`row % 2` and `col % 2` each take two values. Loop over the four combinations, join "
-            "the two conditions with `&`, and average the four pairs of slopes with `axis=0`.",
-        ),
-    ),
-    "4.2": Exercise(
-        judge=_intercept,
-        hints=(
-            "The curve averages zero over the plots. What does that leave the intercept to do?",
-            "Find the line that computed `beta0`, and change only the slope.",
-        ),
-    ),
-    "4.3": Exercise(
-        judge=_missing_variance,
-        hints=(
-            "When is the variance of a sum equal to the sum of the variances?",
-            "Write out Var(A + B) in general. A pandas column has a method for the quantity that "
-            "appears; mind how many times it does.",
-        ),
-    ),
-    "4.4": Exercise(
-        judge=_wide_batches,
-        hints=(
-            "Each row is one study. What single number do you need from it?",
-            "`np.quantile` with `axis=1` gives a quartile for every row. The mean of a comparison "
-            "is the share for which it is true.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

@@ -8,14 +8,22 @@ from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats
 from spatialkit.datasets import mercer_hall
 from spatialkit.exercises._answers import Wrong, as_numbers, call, expect, expect_choice
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
 def _share(observed: Any, null: Floats) -> float:
     return float((1 + np.sum(null >= observed)) / (1 + len(null)))
 
 
+@EXERCISES.add(
+    "5.1",
+    "Put the real field among the null fields. How many fields are there now?",
+    "Count the null values that are at least as large as the observed one. The real field belongs "
+    "in that count, and in the total too.",
+)
 def _p_value(function: Any) -> str:
     null = np.array([-4.0, -1, 0, 0.5, 1, 1.5, 2, 2, 3, 5])
     for observed in (2.5, 2.0, 6.0):
@@ -45,6 +53,12 @@ def _p_value(function: Any) -> str:
     return "Now try it on the wheat: `p_value(wheat_bend, null_bends)`."
 
 
+@EXERCISES.add(
+    "5.2",
+    "Each field has five bends. Which one would you have pointed to, had it been the real one?",
+    "A dip is a negative bend, so take sizes first, and then the largest in each row. Rank the "
+    "wheat's score as in the last exercise.",
+)
 def _fair_search(real: Any, null: Any, fair_p: Any) -> str:
     real, null = as_numbers(real), as_numbers(null)
     if real.ndim != 1 or null.shape[1:] != real.shape:
@@ -79,6 +93,12 @@ def _gap_and_bend(grain: Floats) -> list[float]:
     return [ns - ew, middle - (left + right) / 2]
 
 
+@EXERCISES.add(
+    "5.3",
+    "You have `effects` and `drift`, with a value for each column. What is the ripple?",
+    "Subtract one part from `grain`, and pass the result to `measure`. NumPy repeats a row of 25 "
+    "values down all the rows.",
+)
 def _ripple_or_drift(without_drift: Any, without_ripple: Any) -> str:
     answers = [as_numbers(answer).ravel() for answer in (without_drift, without_ripple)]
     if any(answer.size != 2 for answer in answers):
@@ -108,6 +128,12 @@ def _ripple_or_drift(without_drift: Any, without_ripple: Any) -> str:
     )
 
 
+@EXERCISES.add(
+    "5.4",
+    "For each sentence, look for a result in this notebook that it ignores.",
+    "Remember that five versions were tested, that a large p-value proves nothing, and what the "
+    "forgeries did.",
+)
 def _verdict(answer: Any) -> str:
     expect_choice(
         answer,
@@ -119,43 +145,6 @@ def _verdict(answer: Any) -> str:
         },
     )
     return "It states what was found, and what the finding depends on, and stops there."
-
-
-EXERCISES = {
-    "5.1": Exercise(
-        judge=_p_value,
-        hints=(
-            "Put the real field among the null fields. How many fields are there now?",
-            "Count the null values that are at least as large as the observed one. The real field "
-            "belongs in that count, and in the total too.",
-        ),
-    ),
-    "5.2": Exercise(
-        judge=_fair_search,
-        hints=(
-            "Each field has five bends. Which one would you have pointed to, had it been the real "
-            "one?",
-            "A dip is a negative bend, so take sizes first, and then the largest in each row. Rank "
-            "the wheat's score as in the last exercise.",
-        ),
-    ),
-    "5.3": Exercise(
-        judge=_ripple_or_drift,
-        hints=(
-            "You have `effects` and `drift`, with a value for each column. What is the ripple?",
-            "Subtract one part from `grain`, and pass the result to `measure`. NumPy repeats a row "
-            "of 25 values down all the rows.",
-        ),
-    ),
-    "5.4": Exercise(
-        judge=_verdict,
-        hints=(
-            "For each sentence, look for a result in this notebook that it ignores.",
-            "Remember that five versions were tested, that a large p-value proves nothing, and "
-            "what the forgeries did.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

@@ -10,9 +10,10 @@ from spatialkit._api.fit import Fit
 from spatialkit._api.lattice import Lattice
 from spatialkit.datasets import elevation
 from spatialkit.exercises._answers import Wrong, expect, expect_choice
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
 
+EXERCISES = Exercises()
 _SURVEY = [[12, 14, 13, 17], [15, np.nan, 16, 19]]
 
 
@@ -31,6 +32,13 @@ def _steepness_curve(bandwidth: float) -> pd.Series:
     return effects.groupby(fit.lattice["elevation"].to_numpy().ravel()).mean()
 
 
+@EXERCISES.add(
+    "6.1",
+    "Call `sk.read_lattice(survey)` and read what it says. Once it loads, could every value be a "
+    "count of weeds?",
+    "Three options are needed: one for each column of positions, and one for the code that stands "
+    "for a lost count.",
+)
 def _read_survey(field: Any) -> str:
     if isinstance(field, xr.Dataset | xr.DataArray):
         field = Lattice(field)
@@ -51,6 +59,12 @@ def _read_survey(field: Any) -> str:
     return "No reader can know that -1 is a code. Only looking at the range would have told you."
 
 
+@EXERCISES.add(
+    "6.2",
+    "With independent sites, how does a standard error change with their number?",
+    "The number of sites goes as one over the squared standard error. Scale `fit.n_sites` by what "
+    "the two errors imply, and check that it gets smaller.",
+)
 def _effective_sites(effective: Any) -> str:
     fit = _steepness_fit()
     ratio = fit.std_errors(lags=(0, 0))["facing"] / fit.std_errors()["facing"]
@@ -70,6 +84,12 @@ def _effective_sites(effective: Any) -> str:
     return "It takes over ten of our sites to do the work of one, for this slope at least."
 
 
+@EXERCISES.add(
+    "6.3",
+    "`describe` found where one fit peaks. You need that for three fits.",
+    "`fit.refit` takes a new `bandwidth=`. On what `curve_of` returns, `max()` gives the height "
+    "of the peak and `idxmax()` its place.",
+)
 def _steepest_heights(peaks: Any) -> str:
     peaks = list(peaks.values()) if isinstance(peaks, dict) else peaks
     if isinstance(peaks, list | tuple) and any(isinstance(peak, xr.Dataset) for peak in peaks):
@@ -92,6 +112,11 @@ def _steepest_heights(peaks: Any) -> str:
     return "The peak hardly moves over a fourfold range of bandwidths, which is worth reporting."
 
 
+@EXERCISES.add(
+    "6.4",
+    "For each sentence, ask what a sceptical referee would say.",
+    "One ignores dependence, one takes weak evidence for proof, and one claims a cause.",
+)
 def _fair_sentence(answer: Any) -> str:
     expect_choice(
         answer,
@@ -104,42 +129,6 @@ def _fair_sentence(answer: Any) -> str:
         },
     )
     return "It gives a size and its uncertainty, and claims no more ground than was measured."
-
-
-EXERCISES = {
-    "6.1": Exercise(
-        judge=_read_survey,
-        hints=(
-            "Call `sk.read_lattice(survey)` and read what it says. Once it loads, could every "
-            "value be a count of weeds?",
-            "Three options are needed: one for each column of positions, and one for the code that "
-            "stands for a lost count.",
-        ),
-    ),
-    "6.2": Exercise(
-        judge=_effective_sites,
-        hints=(
-            "With independent sites, how does a standard error change with their number?",
-            "The number of sites goes as one over the squared standard error. Scale `fit.n_sites` "
-            "by what the two errors imply, and check that it gets smaller.",
-        ),
-    ),
-    "6.3": Exercise(
-        judge=_steepest_heights,
-        hints=(
-            "`describe` found where one fit peaks. You need that for three fits.",
-            "`fit.refit` takes a new `bandwidth=`. On what `curve_of` returns, `max()` gives "
-            "the height of the peak and `idxmax()` its place.",
-        ),
-    ),
-    "6.4": Exercise(
-        judge=_fair_sentence,
-        hints=(
-            "For each sentence, ask what a sceptical referee would say.",
-            "One ignores dependence, one takes weak evidence for proof, and one claims a cause.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

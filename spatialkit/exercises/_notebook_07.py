@@ -8,10 +8,17 @@ from scipy.special import expit, logit
 from spatialkit._lattice.recipes import STENCILS
 from spatialkit._numerics.dependence.neighbours import neighbour_sum
 from spatialkit.exercises._answers import call, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "7.1",
+    "On which scale can the step simply be added?",
+    "Go there, add the step, and come back. `logit` and `expit` undo each other.",
+)
 def _after_step(function: Any) -> str:
     # One number at a time, so that an answer written with the math module passes too.
     for probability, step in ((0.2, 0.5), (0.9, -2.0), (0.01, 3.0)):
@@ -36,6 +43,13 @@ def _after_step(function: Any) -> str:
     return "However long the step, the answer stays between 0 and 1."
 
 
+@EXERCISES.add(
+    "7.2",
+    "What probability does the model give to what was seen at a site that is present? And at one "
+    "that is empty?",
+    "Find every site's probability of presence, and let `np.where` choose between that and one "
+    "minus it. The logarithm of a product is a sum of logarithms.",
+)
 def _log_pseudolikelihood(function: Any) -> str:
     field = 1.0 * (np.random.default_rng(0).random((9, 11)) < 0.4)
     y, around = (
@@ -67,6 +81,11 @@ def _log_pseudolikelihood(function: Any) -> str:
     return "At the fitted intercept and slope, -2 times this is the fit's deviance."
 
 
+@EXERCISES.add(
+    "7.3",
+    "What do the intercept and the moisture term add up to: a count, a rate, or neither?",
+    "Undo the link to get the seedlings to a square metre, and then allow for the area.",
+)
 def _expected_count(count: Any) -> str:
     log_rate = 0.3 + 0.5 * 1.2
     expect(
@@ -88,6 +107,12 @@ def _expected_count(count: Any) -> str:
     return "The exposure multiplies the mean, and has no coefficient to estimate."
 
 
+@EXERCISES.add(
+    "7.4",
+    "Which lines of `scoring_pass` know that the response is a presence?",
+    "Replace the probability by the Poisson mean, which comes from undoing a logarithm. Then "
+    "replace the variance of a presence by that of a Poisson count.",
+)
 def _poisson_working(function: Any) -> str:
     y, log_mean = np.array([0.0, 1.0, 4.0, 2.0, 9.0]), np.array([-0.5, 0.4, 1.0, 1.5, 2.0])
     mean, probability = np.exp(log_mean), expit(log_mean)
@@ -111,41 +136,6 @@ def _poisson_working(function: Any) -> str:
         },
     )
     return "Smooth that with the means as weights, and the same loop fits counts."
-
-
-EXERCISES = {
-    "7.1": Exercise(
-        judge=_after_step,
-        hints=(
-            "On which scale can the step simply be added?",
-            "Go there, add the step, and come back. `logit` and `expit` undo each other.",
-        ),
-    ),
-    "7.2": Exercise(
-        judge=_log_pseudolikelihood,
-        hints=(
-            "What probability does the model give to what was seen at a site that is present? And "
-            "at one that is empty?",
-            "Find every site's probability of presence, and let `np.where` choose between that and "
-            "one minus it. The logarithm of a product is a sum of logarithms.",
-        ),
-    ),
-    "7.3": Exercise(
-        judge=_expected_count,
-        hints=(
-            "What do the intercept and the moisture term add up to: a count, a rate, or neither?",
-            "Undo the link to get the seedlings to a square metre, and then allow for the area.",
-        ),
-    ),
-    "7.4": Exercise(
-        judge=_poisson_working,
-        hints=(
-            "Which lines of `scoring_pass` know that the response is a presence?",
-            "Replace the probability by the Poisson mean, which comes from undoing a logarithm. "
-            "Then replace the variance of a presence by that of a Poisson count.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

@@ -4,10 +4,18 @@ from math import pi, sqrt
 from typing import Any
 
 from spatialkit.exercises._answers import Wrong, as_numbers, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "8.1",
+    "Write the total as A b⁴ + B / b. What are A and B, from the two formulas above?",
+    "The derivative is zero when b⁵ = B / (4A). The notebook has `J`, `density`, `curvature` and "
+    "`n_sites` ready.",
+)
 def _best_bandwidth(bandwidth: Any) -> str:
     fifth_power = 1 / (2 * sqrt(pi)) * 0.5**2 / (1000 / 4 * 4**2)
     expect(
@@ -27,6 +35,12 @@ def _best_bandwidth(bandwidth: Any) -> str:
     return "At the best bandwidth the squared bias is a quarter of the variance."
 
 
+@EXERCISES.add(
+    "8.2",
+    "Write out the normal density with that mean and variance, at zero. Turn it upside down.",
+    "You now have a constant times exp(c T²), where T is the second regressor. Read off c, take "
+    "the mean, and divide by the same thing at ρ = 0.",
+)
 def _inflation(factor: Any) -> str:
     left, mean = 1 - 0.6**2, sqrt((1 - 0.6**2) / (1 - 2 * 0.6**2))
     expect(
@@ -52,6 +66,11 @@ def _inflation(factor: Any) -> str:
     return "Mild so far. Now try your formula at a correlation of 0.7, and of 0.71."
 
 
+@EXERCISES.add(
+    "8.3",
+    "What power of N is the product of the two errors?",
+    "Negligible means a strictly faster rate. Try p = 1, 2, … in 2 / (4 + p).",
+)
 def _slowest_curves(rate: Any, regressors: Any) -> str:
     expect(
         rate,
@@ -70,6 +89,13 @@ def _slowest_curves(rate: Any, regressors: Any) -> str:
     return "The curves may be far less accurate than the slope, and still do it no harm."
 
 
+@EXERCISES.add(
+    "8.4",
+    "Write each of these as a power of n: the corridors' share of the sites, the cost of "
+    "independence, and the number of blocks.",
+    "The first two powers must be negative and the third positive. That puts u and v in order "
+    "between two fixed numbers.",
+)
 def _blocks(block: Any, corridor: Any) -> str:
     u, v = as_numbers(block), as_numbers(corridor)
     if u.size != 1 or v.size != 1 or not (u > 0 and v > 0):
@@ -81,43 +107,6 @@ def _blocks(block: Any, corridor: Any) -> str:
     if u >= 1:
         raise Wrong("Step 3 fails: the number of blocks does not grow.")
     return "The corridors grow, the blocks grow faster, and the field faster still."
-
-
-EXERCISES = {
-    "8.1": Exercise(
-        judge=_best_bandwidth,
-        hints=(
-            "Write the total as A b⁴ + B / b. What are A and B, from the two formulas above?",
-            "The derivative is zero when b⁵ = B / (4A). The notebook has `J`, `density`, "
-            "`curvature` and `n_sites` ready.",
-        ),
-    ),
-    "8.2": Exercise(
-        judge=_inflation,
-        hints=(
-            "Write out the normal density with that mean and variance, at zero. Turn it upside "
-            "down.",
-            "You now have a constant times exp(c T²), where T is the second regressor. Read off "
-            "c, take the mean, and divide by the same thing at ρ = 0.",
-        ),
-    ),
-    "8.3": Exercise(
-        judge=_slowest_curves,
-        hints=(
-            "What power of N is the product of the two errors?",
-            "Negligible means a strictly faster rate. Try p = 1, 2, … in 2 / (4 + p).",
-        ),
-    ),
-    "8.4": Exercise(
-        judge=_blocks,
-        hints=(
-            "Write each of these as a power of n: the corridors' share of the sites, the cost of "
-            "independence, and the number of blocks.",
-            "The first two powers must be negative and the third positive. That puts u and v in "
-            "order between two fixed numbers.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

@@ -6,10 +6,19 @@ from typing import Any
 import numpy as np
 
 from spatialkit.exercises._answers import Wrong, call, expect
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "9.1",
+    "With U diagonal, the height needs only the first row. What are the first entries of U and of "
+    "V?",
+    "U's is the sum of the kernel weights, and V's the sum of weight × response. The ridge is "
+    "added to U's.",
+)
 def _ridged_heights(full: Any, thin: Any) -> str:
     for window, height, total in (("full", full, 48), ("thin", thin, 0.5)):
         mistakes = {
@@ -25,6 +34,11 @@ def _ridged_heights(full: Any, thin: Any) -> str:
     return "The same ridge is nothing to a full window, and nearly everything to a thin one."
 
 
+@EXERCISES.add(
+    "9.2",
+    "How much of the wave is in the pilot's residuals?",
+    "The kernel keeps its share of that remainder. Add the result to what the pilot kept.",
+)
 def _twicing(share: Any) -> str:
     expect(
         share,
@@ -40,6 +54,11 @@ def _twicing(share: Any) -> str:
     return "Two small losses make a tiny one."
 
 
+@EXERCISES.add(
+    "9.3",
+    "Start from the formula for GCV. N is `residuals.size`.",
+    "Replace d by a larger count: two of the parameters at one each, and the rest at 1.4.",
+)
 def _score(function: Any) -> str:
     for size, d in ((20, 6.0), (50, 11.5)):
         residuals = np.random.default_rng(size).normal(size=size)
@@ -64,6 +83,12 @@ def _score(function: Any) -> str:
     return "A narrower bandwidth must now cut the residuals by more, to be worth its parameters."
 
 
+@EXERCISES.add(
+    "9.4",
+    "Measured in standard errors, how large is the bias?",
+    "In those units the estimate's error is normal, with the bias as its mean and a variance of "
+    "one. Find the chance that it lies between -1.96 and 1.96.",
+)
 def _coverage(chance: Any) -> str:
     below = NormalDist().cdf
 
@@ -85,41 +110,6 @@ def _coverage(chance: Any) -> str:
         atol=5e-4,
     )
     return "Even a perfect standard error does not give 95% at the best bandwidth."
-
-
-EXERCISES = {
-    "9.1": Exercise(
-        judge=_ridged_heights,
-        hints=(
-            "With U diagonal, the height needs only the first row. What are the first entries of "
-            "U and of V?",
-            "U's is the sum of the kernel weights, and V's the sum of weight × response. The "
-            "ridge is added to U's.",
-        ),
-    ),
-    "9.2": Exercise(
-        judge=_twicing,
-        hints=(
-            "How much of the wave is in the pilot's residuals?",
-            "The kernel keeps its share of that remainder. Add the result to what the pilot kept.",
-        ),
-    ),
-    "9.3": Exercise(
-        judge=_score,
-        hints=(
-            "Start from the formula for GCV. N is `residuals.size`.",
-            "Replace d by a larger count: two of the parameters at one each, and the rest at 1.4.",
-        ),
-    ),
-    "9.4": Exercise(
-        judge=_coverage,
-        hints=(
-            "Measured in standard errors, how large is the bias?",
-            "In those units the estimate's error is normal, with the bias as its mean and a "
-            "variance of one. Find the chance that it lies between -1.96 and 1.96.",
-        ),
-    ),
-}
 
 
 QUESTIONS = {

@@ -6,10 +6,17 @@ import numpy as np
 
 from spatialkit._base.typing import Floats
 from spatialkit.exercises._answers import call, expect, expect_choice
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "10.1",
+    "`values[:, lag:]` holds the eastern site of every pair. Which slice holds the other?",
+    "Subtract the two slices, square, average with `np.nanmean`, and halve.",
+)
 def _semivariance(function: Any) -> str:
     whole = np.random.default_rng(0).normal(size=(7, 9)).cumsum(axis=1)
     holed = np.where(np.arange(63).reshape(7, 9) % 10 == 3, np.nan, whole)
@@ -39,6 +46,11 @@ def _uneven_sites() -> Floats:
     return np.exp(-np.abs(places[:, None] - places) / 3)
 
 
+@EXERCISES.add(
+    "10.2",
+    "In the formula for GLS, the weights are everything that multiplies Y.",
+    "Solve R w = 1, for a vector of ones. The first factor is one over the sum of that w.",
+)
 def _gls_weights(function: Any) -> str:
     for matrix in (_uneven_sites(), _uneven_sites()[1:, 1:] ** 2):
         raw, sums = np.linalg.inv(matrix).sum(axis=1), matrix.sum(axis=1)
@@ -54,6 +66,11 @@ def _gls_weights(function: Any) -> str:
     return "Sites in a cluster share one site's worth of weight, and a lone site keeps its own."
 
 
+@EXERCISES.add(
+    "10.3",
+    "Find the weights with `np.linalg.solve`, as `kriging_weights` does.",
+    "At those weights R w equals c, so the last two terms can be joined.",
+)
 def _kriging_variance(function: Any) -> str:
     for target in (1, 3):
         matrix, others = _uneven_sites(), np.arange(5) != target
@@ -74,6 +91,12 @@ def _kriging_variance(function: Any) -> str:
     return "It depends on where the sites are, and not on what they yielded."
 
 
+@EXERCISES.add(
+    "10.4",
+    "For nine sites, A is `np.eye(9, k=1) + np.eye(9, k=-1)`. Build Q with `@`.",
+    "Take the middle row of Q. Divide the two entries to the right of the diagonal by the "
+    "diagonal's, and change their signs.",
+)
 def _sar_weights(weights: Any) -> str:
     spread = np.eye(9) - 0.4 * (np.eye(9, k=1) + np.eye(9, k=-1))
     row = (spread @ spread)[4]
@@ -93,6 +116,11 @@ def _sar_weights(weights: Any) -> str:
     return "The same θ means different things in the two models."
 
 
+@EXERCISES.add(
+    "10.5",
+    'Answer with a letter, such as "A". Which of them leave the effect of the dose whole?',
+    "Wide strips are like the large patches of the last explorer.",
+)
 def _model(model: Any) -> str:
     expect_choice(
         model,
@@ -104,45 +132,6 @@ def _model(model: Any) -> str:
     )
     return "The dose and the ground are estimated together."
 
-
-EXERCISES = {
-    "10.1": Exercise(
-        judge=_semivariance,
-        hints=(
-            "`values[:, lag:]` holds the eastern site of every pair. Which slice holds the other?",
-            "Subtract the two slices, square, average with `np.nanmean`, and halve.",
-        ),
-    ),
-    "10.2": Exercise(
-        judge=_gls_weights,
-        hints=(
-            "In the formula for GLS, the weights are everything that multiplies Y.",
-            "Solve R w = 1, for a vector of ones. The first factor is one over the sum of that w.",
-        ),
-    ),
-    "10.3": Exercise(
-        judge=_kriging_variance,
-        hints=(
-            "Find the weights with `np.linalg.solve`, as `kriging_weights` does.",
-            "At those weights R w equals c, so the last two terms can be joined.",
-        ),
-    ),
-    "10.4": Exercise(
-        judge=_sar_weights,
-        hints=(
-            "For nine sites, A is `np.eye(9, k=1) + np.eye(9, k=-1)`. Build Q with `@`.",
-            "Take the middle row of Q. Divide the two entries to the right of the diagonal by "
-            "the diagonal's, and change their signs.",
-        ),
-    ),
-    "10.5": Exercise(
-        judge=_model,
-        hints=(
-            'Answer with a letter, such as "A". Which of them leave the effect of the dose whole?',
-            "Wide strips are like the large patches of the last explorer.",
-        ),
-    ),
-}
 
 QUESTIONS = {
     "10a": Predict(

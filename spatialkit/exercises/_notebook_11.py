@@ -7,10 +7,18 @@ import numpy as np
 from spatialkit._base.typing import Floats
 from spatialkit.datasets import marine_air
 from spatialkit.exercises._answers import call, expect, expect_choice
-from spatialkit.exercises._checking import Exercise
 from spatialkit.exercises._predicting import Predict
+from spatialkit.exercises._registry import Exercises
+
+EXERCISES = Exercises()
 
 
+@EXERCISES.add(
+    "11.1",
+    "Start from `local_linear` in notebook 01. What does its `np.linalg.solve` return?",
+    "The design has a column of ones and a column `x - point`, and the weights are K((x - point) "
+    "/ bandwidth). Solve the weighted normal equations.",
+)
 def _local_slope(function: Any) -> str:
     x = np.random.default_rng(0).uniform(0, 30, 60)
     y = 3 * np.exp(0.06 * x) + np.sin(x)
@@ -39,6 +47,12 @@ def _local_slope(function: Any) -> str:
     return "The slope came free with the height."
 
 
+@EXERCISES.add(
+    "11.2",
+    "`surface.sel(sea=20, chill=4)` is one of the four heights. Which are the others?",
+    "For each sea, subtract the height at a chill of 1 from that at 4. Then subtract the cold "
+    "sea's result from the warm sea's.",
+)
 def _difference(difference: Any) -> str:
     pacific = marine_air()
     pacific = pacific.assign(chill=pacific["sea"] - pacific["air"])
@@ -61,6 +75,11 @@ def _difference(difference: Any) -> str:
     return "A difference of differences is the plainest measure of an interaction."
 
 
+@EXERCISES.add(
+    "11.3",
+    "When a quantity doubles, what happens to its logarithm?",
+    "So many degrees add that many times the slope to the logarithm. Set this equal to log 2.",
+)
 def _doubling(degrees: Any) -> str:
     cells = marine_air().to_frame().dropna()
     design = np.column_stack([np.ones(len(cells)), cells["sea"], cells["sea"] - cells["air"]])
@@ -82,6 +101,12 @@ def _doubling(degrees: Any) -> str:
     return "The same number of degrees doubles it again, which is why the curve steepens."
 
 
+@EXERCISES.add(
+    "11.4",
+    "On which scale are the errors normal? Find the interval there first.",
+    "Go 1.96 times the square root of the variance to each side of `fitted`, and apply `np.exp` "
+    "to both ends.",
+)
 def _interval(function: Any) -> str:
     sides: Floats = np.array([-1.96, 1.96])
     for fitted, variance in ((1.2, 0.04), (2.8, 0.002)):
@@ -103,6 +128,12 @@ def _interval(function: Any) -> str:
     return "The ends of an interval may be carried through any increasing function."
 
 
+@EXERCISES.add(
+    "11.5",
+    'Answer with a letter, such as "A". For each sentence, ask what data it would need.',
+    "Every row of our table is a place, averaged over the same years. And we tested additivity on "
+    "two scales.",
+)
 def _sentence(sentence: Any) -> str:
     expect_choice(
         sentence,
@@ -114,49 +145,6 @@ def _sentence(sentence: Any) -> str:
     )
     return "A regression on a map compares places."
 
-
-EXERCISES = {
-    "11.1": Exercise(
-        judge=_local_slope,
-        hints=(
-            "Start from `local_linear` in notebook 01. What does its `np.linalg.solve` return?",
-            "The design has a column of ones and a column `x - point`, and the weights are "
-            "K((x - point) / bandwidth). Solve the weighted normal equations.",
-        ),
-    ),
-    "11.2": Exercise(
-        judge=_difference,
-        hints=(
-            "`surface.sel(sea=20, chill=4)` is one of the four heights. Which are the others?",
-            "For each sea, subtract the height at a chill of 1 from that at 4. Then subtract the "
-            "cold sea's result from the warm sea's.",
-        ),
-    ),
-    "11.3": Exercise(
-        judge=_doubling,
-        hints=(
-            "When a quantity doubles, what happens to its logarithm?",
-            "So many degrees add that many times the slope to the logarithm. Set this equal to "
-            "log 2.",
-        ),
-    ),
-    "11.4": Exercise(
-        judge=_interval,
-        hints=(
-            "On which scale are the errors normal? Find the interval there first.",
-            "Go 1.96 times the square root of the variance to each side of `fitted`, and apply "
-            "`np.exp` to both ends.",
-        ),
-    ),
-    "11.5": Exercise(
-        judge=_sentence,
-        hints=(
-            'Answer with a letter, such as "A". For each sentence, ask what data it would need.',
-            "Every row of our table is a place, averaged over the same years. And we tested "
-            "additivity on two scales.",
-        ),
-    ),
-}
 
 QUESTIONS = {
     "11a": Predict(

@@ -5,16 +5,29 @@ by label, such as "1a".
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
 from spatialkit._base.options import choose
-from spatialkit.exercises._checking import Feedback
+from spatialkit.exercises._checking import Exercise, Feedback
 from spatialkit.exercises._predicting import Predict
 
 Table = Literal["EXERCISES", "QUESTIONS"]
+
+
+class Exercises(dict[str, Exercise]):
+    """A notebook's exercises, by number."""
+
+    def add(self, number: str, *hints: str) -> Callable[[Callable[..., str]], None]:
+        """Decorate the judge of an exercise, whose hints run from the gentlest to the strongest."""
+
+        def enter(judge: Callable[..., str]) -> None:
+            self[number] = Exercise(judge=judge, hints=hints)
+
+        return enter
 
 
 @dataclass(frozen=True)

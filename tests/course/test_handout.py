@@ -58,7 +58,7 @@ def test_no_answer_is_in_the_handout_or_its_installation(strict):
     assert not leaks(strict, ANSWERS)
     tables = list(strict.glob("installed/spatialkit/exercises/_notebook_*.py"))
     assert len(tables) == len(course_notebooks())
-    assert not [path for path in tables if "judge=" in (s := path.read_text()) or "answer=" in s]
+    assert not [path for path in tables if "def " in (s := path.read_text()) or "answer=" in s]
 
 
 def test_every_exercise_keeps_its_hints_and_every_question_its_options(strict):
