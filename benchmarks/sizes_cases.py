@@ -107,6 +107,17 @@ SIZES = {
     "neighbours volatile": Case(
         "One-sided, with error variance 0.4 + 0.35 `y_w`²", fields.volatile, NORTH_WEST
     ),
+    "neighbours volatile two-sided": Case(
+        "Two-sided, with error variance 0.4 + 0.15 `y_ew`²", fields.volatile_both_sides, SUMS
+    ),
+    "neighbours volatile heavy": Case(
+        "One-sided, with t₅ errors whose spread follows the size of both neighbours",
+        fields.volatile_heavy_tails,
+        NORTH_WEST,
+    ),
+    "neighbours volatile rising": Case(
+        "One-sided, with an error spread of exp(0.7 tanh `y_w`)", fields.volatile_rising, NORTH_WEST
+    ),
     "outside independent": Case(
         "Covariates, independent errors", partial(fields.covariates, reach=0), OUTSIDE
     ),

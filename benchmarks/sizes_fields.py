@@ -96,6 +96,25 @@ def volatile(rng: Generator) -> sk.Lattice:
     return _grown(rng, lambda n, w, e: 0.3 * (n + w) + e * np.sqrt(0.4 + 0.35 * w**2))
 
 
+def volatile_both_sides(rng: Generator) -> sk.Lattice:
+    def rule(ns: np.ndarray, ew: np.ndarray) -> np.ndarray:
+        return rng.normal(0.15 * (ns + ew), np.sqrt(0.4 + 0.15 * ew**2))
+
+    return _swept(rng.normal(size=SHAPE), rule)
+
+
+def volatile_heavy_tails(rng: Generator) -> sk.Lattice:
+    def rule(n: np.ndarray, w: np.ndarray, e: np.ndarray) -> np.ndarray:
+        student = stats.t.ppf(ndtr(e), 5) * np.sqrt(3 / 5)
+        return 0.3 * (n + w) + student * (0.5 + 0.3 * np.abs(w) + 0.15 * np.abs(n))
+
+    return _grown(rng, rule)
+
+
+def volatile_rising(rng: Generator) -> sk.Lattice:
+    return _grown(rng, lambda n, w, e: 0.3 * (n + w) + e * np.exp(0.7 * np.tanh(w)))
+
+
 def holes(rng: Generator, slope: float = 0.2499, edge: str = "drop") -> sk.Lattice:
     return _with_sums(np.where(rng.random(SHAPE) < 0.08, np.nan, _isotropic(rng, slope)), edge)
 

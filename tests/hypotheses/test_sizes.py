@@ -52,7 +52,6 @@ def test_the_saved_sizes_are_within_chance_of_five_per_cent(study):
         for test in case.tests
         if f"size {name}" in saved
     }
-    sizes.pop(("neighbours volatile", "linearity"), None)  # Its result carries a note that says so.
     assert 0.04 < np.mean(list(sizes.values())) < 0.06
     assert max(sizes.values()) <= 0.1  # Of 200 fields each: chance passes this once in 900.
 

@@ -30,7 +30,7 @@ _TOO_SMOOTH = 0.1  # A short run hardly moves a field whose neighbours leave les
 _NEARBY = ((-1, 0), (0, -1), (-1, -1), (-1, 1), (-2, 0), (0, -2))
 # A judgement. Unless the variance doubles across the data, weights would gain little, so the
 # statistics stay as the paper has them.
-_UNEQUAL = 2**0.5
+_UNEQUAL = 2.0
 
 
 @dataclass(frozen=True)
@@ -250,20 +250,23 @@ def _with_errors(
     single = [k for k, column in enumerate(data.columns) if len(data.indices(column.term)) == 1]
     variables: list[np.ndarray] = [data.columns[k].values[free] for k in single]
     variables += [np.nonzero(places.mask)[0]] * (len(data.boxes) > 1)
-    parts = fit_variance_function(errors, np.zeros(len(errors)), variables, places).parts
-    moving = {
-        k: parts.pop(j) for j, k in enumerate(single) if j in parts and data.columns[k].neighbours
-    }
-    scales = tuple(
-        _lookup(partial(_deviation, VarianceFunction({0: part})), data, data.columns[k], free)
-        for k, part in moving.items()
-    )
-    sizes = np.prod([_at_start(scale) for scale in scales], axis=0)
-    errors, unequal = errors / sizes, np.max(sizes) >= _UNEQUAL * np.min(sizes)
+    fit = partial(fit_variance_function, errors, np.zeros(len(errors)), variables, places)
+    parts = fit().parts
+    follows = [j for j, k in enumerate(single) if j in parts and data.columns[k].neighbours]
+    variances = VarianceFunction({j: parts[j] for j in follows})(variables)
+    if unequal := np.max(variances) >= _UNEQUAL * np.min(variances):
+        parts = fit(unshrunk=follows).parts  # Shrinking would leave the null fields too tame.
+    moving, scales = {single[j]: parts.pop(j) for j in follows}, []
+    for k, part in moving.items():
+        deviation = partial(_deviation, VarianceFunction({0: part}))
+        scales.append(_lookup(deviation, data, data.columns[k], free))
+        errors = errors / _at_start(scales[-1])
     spread = np.sqrt(VarianceFunction(parts)(variables)) * np.ones(len(errors))
     spread *= spread_by_place(errors / spread, on_lattice(free, data.apart(SPREAD_REACH)) > 0)
     pool = errors / spread
-    field = replace(field, spread=spread[:, None], scales=scales, residuals=pool - pool.mean())
+    field = replace(
+        field, spread=spread[:, None], scales=tuple(scales), residuals=pool - pool.mean()
+    )
     return field, VarianceFunction(moving) if unequal else None
 
 

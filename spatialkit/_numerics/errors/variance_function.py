@@ -66,9 +66,16 @@ class VarianceFunction:
 
 
 def fit_variance_function(
-    residuals: Floats, leverages: Floats, variables: Sequence[np.ndarray], places: Places
+    residuals: Floats,
+    leverages: Floats,
+    variables: Sequence[np.ndarray],
+    places: Places,
+    unshrunk: Sequence[int] = (),
 ) -> VarianceFunction:
-    """Fit it by Fisher scoring for a gamma regression, one part at a time."""
+    """Fit it by Fisher scoring for a gamma regression, one part at a time.
+
+    The parts that `unshrunk` lists keep their whole estimates.
+    """
     free = np.maximum(1 - leverages, 1e-3)
     squares, n_sites = residuals**2 / free, float(free.sum())
     most = min(_MOST_LEVELS, n_sites / _FEWEST_SITES)
@@ -91,7 +98,7 @@ def fit_variance_function(
             estimate = part.coef + features[k] @ (excess * free) / n_sites
             # Chance gives the squares a mean and a standard deviation, and both are taken off.
             chance = noise * (len(estimate) + np.sqrt(2 * len(estimate)))
-            kept = max(1 - chance / max(estimate @ estimate, 1e-300), 0.0)
+            kept = 1.0 if k in unshrunk else max(1 - chance / max(estimate @ estimate, 1e-300), 0.0)
             step = kept * estimate - part.coef
             step /= max(np.abs(step @ features[k]).max() / 2, 1.0)
             part.coef, part.std_error = part.coef + step, float(np.sqrt(kept * noise))
