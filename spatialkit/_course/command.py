@@ -1,8 +1,8 @@
 """The command line: `spatialkit lab` for students, and four commands for instructors."""
 
-import argparse
 import sys
-from collections.abc import Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,11 @@ from spatialkit import __version__
 from spatialkit._course.files import copy_course
 from spatialkit._course.handout import write_handout
 from spatialkit._course.problems import problem_sets, write_problems
-from spatialkit._course.site.errors import SiteError
 from spatialkit._course.site.launch import Repository
-from spatialkit._course.site.publishing import publishing
+from spatialkit._course.site.publishing import SiteError, publishing
 
-_DEFAULT_FOLDER = "spatialkit-course"
+_Run = Callable[[Path, Namespace, ArgumentParser], None]
+
 _SITE_NEEDS = ("myst_nb", "numpydoc", "sphinx", "sphinx_book_theme", "sphinx_copybutton")
 _OWN_FLAGS = {
     "--no-solutions": "leave out the exercises' folded solutions",
@@ -23,86 +23,54 @@ _OWN_FLAGS = {
 }
 
 
-def _parsers() -> tuple[argparse.ArgumentParser, argparse.ArgumentParser]:
-    parser = argparse.ArgumentParser(prog="spatialkit", description="The spatialkit course.")
+def _parsers() -> tuple[ArgumentParser, ArgumentParser]:
+    """The whole command's parser, and that of `spatialkit lab`."""
+    parser = ArgumentParser(prog="spatialkit", description="The spatialkit course.")
     parser.add_argument("--version", action="version", version=f"spatialkit {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    lab = commands.add_parser(
-        "lab",
-        allow_abbrev=False,
-        help="copy the notebooks to a folder and open them in JupyterLab",
-        usage="spatialkit lab [FOLDER] [--no-solutions] [--copy-only] [JUPYTER OPTIONS]",
-        description="Copy the course's notebooks to a folder and open the first in JupyterLab. "
-        "A notebook that is already there is never overwritten.",
-        epilog="Other options go to JupyterLab, such as --no-browser or --port 8890. "
-        "Put FOLDER before them.",
-    )
-    lab.add_argument(
-        "folder",
-        metavar="FOLDER",
-        nargs="?",
-        default=_DEFAULT_FOLDER,
-        help=f"where your copy of the course lives (default: {_DEFAULT_FOLDER})",
+
+    def command(run: _Run, brief: str, folder: str, default: str = "") -> ArgumentParser:
+        """Add the command that the function `run` is named after, and whose docstring it shows."""
+        own = commands.add_parser(run.__name__.lstrip("_"), help=brief, description=run.__doc__)
+        own.set_defaults(run=run, parser=own)
+        optional: dict[str, Any] = {"nargs": "?", "default": default} if default else {}
+        meaning = f"{folder} (default: {default})" if default else folder
+        own.add_argument("folder", metavar="FOLDER", help=meaning, **optional)
+        return own
+
+    brief = "copy the notebooks to a folder and open them in JupyterLab"
+    lab = command(_lab, brief, "where your copy of the course lives", "spatialkit-course")
+    lab.allow_abbrev = False
+    lab.usage = "spatialkit lab [FOLDER] [--no-solutions] [--copy-only] [JUPYTER OPTIONS]"
+    lab.epilog = (
+        "Other options go to JupyterLab, such as --no-browser or --port 8890. "
+        "Put FOLDER before them."
     )
     for flag, meaning in _OWN_FLAGS.items():
         lab.add_argument(flag, action="store_true", help=meaning)
-    problems = commands.add_parser(
-        "problems",
-        help="write the problem sets to a folder, as a course for nbgrader",
-        description="Write an nbgrader course: the problem sets, with their solutions, in source/, "
-        "and nbgrader_config.py. A file that is already there is never overwritten.",
-    )
-    problems.add_argument("folder", metavar="FOLDER", help="the course folder, kept from students")
-    _add_site(commands.add_parser("site", help="build the course and the manual as a web site"))
-    _add_slides(commands.add_parser("slides", help="build a lecture for each notebook"))
-    handout = commands.add_parser(
-        "handout",
-        help="write a copy of the project for students, with no answers in it",
-        description="Write a folder that students can install, or Binder can build. It has no "
-        "solution, mark scheme, speaker's note or answer to a Predict question.",
-    )
-    handout.add_argument("folder", metavar="FOLDER", help="a new folder, or an earlier handout")
-    handout.add_argument(
+
+    brief = "write the problem sets to a folder, as a course for nbgrader"
+    command(_problems, brief, "the course folder, kept from students")
+
+    brief = "build the course and the manual as a web site"
+    site = command(_site, brief, "where the site goes", "build/site")
+    meaning = "the repository's public address, for Binder and Colab buttons"
+    site.add_argument("--repository", metavar="ADDRESS", help=meaning)
+    site.add_argument("--ref", help="the branch, tag or commit that they open (default: main)")
+
+    slides = command(_slides, "build a lecture for each notebook", "where they go", "build/slides")
+    slides.add_argument("--only", metavar="NN", default="", help="one notebook, such as 01")
+    for own, more in ((site, ""), (slides, ", or 0 for its saved one")):
+        meaning = f"the most pictures for one explorer{more} (default: %(default)s)"
+        own.add_argument("--frames", metavar="N", type=int, default=25, help=meaning)
+
+    brief = "write a copy of the project for students, with no answers in it"
+    command(_handout, brief, "a new folder, or an earlier handout").add_argument(
         "--keep-checks",
         action="store_true",
         help="let exercises check themselves, by code from which their answers can be worked out",
     )
     return parser, lab
-
-
-def _add_slides(slides: argparse.ArgumentParser) -> None:
-    slides.description = "Build slides with speaker's notes, which then need no network or Python."
-    slides.add_argument(
-        "folder", metavar="FOLDER", nargs="?", default="build/slides", help="default: %(default)s"
-    )
-    slides.add_argument("--only", metavar="NN", default="", help="one notebook, such as 01")
-    slides.add_argument(
-        "--frames",
-        metavar="N",
-        type=int,
-        default=25,
-        help="the most pictures for one explorer, or 0 for its saved one (default: %(default)s)",
-    )
-
-
-def _add_site(site: argparse.ArgumentParser) -> None:
-    site.description = "Build the course, the manual and an API reference as a static web site."
-    site.add_argument(
-        "folder", metavar="FOLDER", nargs="?", default="build/site", help="default: %(default)s"
-    )
-    site.add_argument(
-        "--repository",
-        metavar="ADDRESS",
-        help="the repository's public address, for Binder and Colab buttons",
-    )
-    site.add_argument("--ref", help="the branch, tag or commit that they open (default: main)")
-    site.add_argument(
-        "--frames",
-        metavar="N",
-        type=int,
-        default=25,
-        help="the most pictures for one explorer (default: %(default)s)",
-    )
 
 
 def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -116,7 +84,7 @@ def _split(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
     return ours, jupyters
 
 
-def _check_jupyter_options(options: Sequence[str], lab: argparse.ArgumentParser) -> None:
+def _check_jupyter_options(options: Sequence[str], lab: ArgumentParser) -> None:
     """Refuse what Jupyter would pass over with a line in its log, such as a misspelt flag."""
     from jupyter_server import serverapp
     from jupyterlab.labapp import LabApp
@@ -139,54 +107,30 @@ def _check_jupyter_options(options: Sequence[str], lab: argparse.ArgumentParser)
         takes_value = not equals and name not in flags
 
 
-def _report(folder: Path, copied: dict[Path, bool], *, solutions: bool) -> None:
-    kept = [path for path, is_new in copied.items() if not is_new]
-    print(
-        f"The course is in {folder}: {len(copied) - len(kept)} copied, {len(kept)} already there."
-    )
-    if kept:
-        print("Those were left as they are. For a fresh copy of one, rename it and run this again.")
-    if not solutions and (solved := [path.name for path in kept if _has_solutions(path)]):
-        raise SystemExit(
-            f"spatialkit lab: {', '.join(solved)} in that folder still have their solutions; "
-            "use --no-solutions with a new folder"
-        )
-
-
-def _has_solutions(path: Path) -> bool:
-    return path.is_file() and b'"solution"' in path.read_bytes()
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    parser, lab = _parsers()
     ours, jupyters = _split(sys.argv[1:] if arguments is None else arguments)
-    options = parser.parse_args(ours)
-    folder = Path(options.folder).expanduser().resolve()
-    if options.command == "lab":
-        _lab(folder, options, jupyters, lab)
-        return
-    command = {"handout": _handout, "problems": _problems, "site": _site, "slides": _slides}
+    options = _parsers()[0].parse_args(ours, Namespace(jupyters=jupyters))
+    if options.command in ("handout", "problems", "slides") and not problem_sets():
+        options.parser.error("this is the students' copy of spatialkit; this needs the full one")
     try:
-        command[options.command](folder, options, parser)
+        options.run(Path(options.folder).expanduser().resolve(), options, options.parser)
     except (SiteError, OSError) as error:
         raise SystemExit(f"spatialkit {options.command}: {error}") from None
 
 
-def _handout(folder: Path, options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-    _refuse_in_a_handout(parser)
+def _handout(folder: Path, options: Namespace, _: ArgumentParser) -> None:
+    """Write a folder that students can install, or Binder can build.
+
+    It has no solution, mark scheme, speaker's note or answer to a Predict question.
+    """
     with publishing(folder, "handout") as built:
         write_handout(built, checks=options.keep_checks)
     print(f"The students' copy is in {folder}. Its README.md says how they install it.")
 
 
-def _refuse_in_a_handout(parser: argparse.ArgumentParser) -> None:
-    if not problem_sets():
-        parser.error("this is the students' copy of spatialkit; that command needs the full one")
-
-
-def _slides(folder: Path, options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-    _refuse_in_a_handout(parser)
+def _slides(folder: Path, options: Namespace, parser: ArgumentParser) -> None:
+    """Build slides with speaker's notes, which then need no network or Python."""
     _require(["nbconvert"], "lab", parser)
     if options.frames < 0 or options.frames == 1:
         parser.error(f"--frames must be 0, or at least 2, not {options.frames}")
@@ -196,7 +140,7 @@ def _slides(folder: Path, options: argparse.Namespace, parser: argparse.Argument
     print(f"Open a lecture from {folder}. Space goes on, and S shows the speaker's notes.")
 
 
-def _require(modules: Sequence[str], extra: str, parser: argparse.ArgumentParser) -> None:
+def _require(modules: Sequence[str], extra: str, parser: ArgumentParser) -> None:
     if missing := [name for name in modules if find_spec(name) is None]:
         parser.error(
             f"this needs {', '.join(missing)}. "
@@ -204,22 +148,23 @@ def _require(modules: Sequence[str], extra: str, parser: argparse.ArgumentParser
         )
 
 
-def _problems(folder: Path, _: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-    _refuse_in_a_handout(parser)
+def _problems(folder: Path, _: Namespace, parser: ArgumentParser) -> None:
+    """Write an nbgrader course: nbgrader_config.py, and the sets with their solutions in source/.
+
+    A file that is already there is never overwritten.
+    """
     try:
         written = write_problems(folder)
     except OSError as error:
         parser.error(f"cannot put the problem sets in {folder} ({error.strerror or error})")
-    new = sum(written.values())
-    print(f"The problem sets are in {folder}: {new} written, {len(written) - new} already there.")
-    if new < len(written):
-        print("Those were left as they are. For a fresh copy of one, rename it and run this again.")
+    _report(f"The problem sets are in {folder}", "written", written)
     if find_spec("nbgrader") is None:
         print('Marking needs nbgrader. In spatialkit\'s folder: python -m pip install ".[marking]"')
     print("For the students' version of the first, run there: nbgrader generate_assignment ps1")
 
 
-def _site(folder: Path, options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+def _site(folder: Path, options: Namespace, parser: ArgumentParser) -> None:
+    """Build the course, the manual and an API reference as a static web site."""
     _require(_SITE_NEEDS, "site", parser)
     if options.frames < 2:
         parser.error(f"--frames must be at least 2 for an explorer to move, not {options.frames}")
@@ -233,9 +178,12 @@ def _site(folder: Path, options: argparse.Namespace, parser: argparse.ArgumentPa
     print(f"The site takes {size / 1e6:.0f} MB. Open {folder / 'index.html'}")
 
 
-def _lab(
-    folder: Path, options: argparse.Namespace, jupyters: list[str], lab: argparse.ArgumentParser
-) -> None:
+def _lab(folder: Path, options: Namespace, lab: ArgumentParser) -> None:
+    """Copy the course's notebooks to a folder and open the first in JupyterLab.
+
+    A notebook that is already there is never overwritten.
+    """
+    jupyters = options.jupyters
     if options.copy_only:
         if jupyters:
             lab.error(f"--copy-only starts no JupyterLab, so {' '.join(jupyters)} has no effect")
@@ -251,9 +199,24 @@ def _lab(
         copied = copy_course(folder, solutions=not options.no_solutions)
     except OSError as error:
         lab.error(f"cannot put the course in {folder} ({error.strerror or error})")
-    _report(folder, copied, solutions=not options.no_solutions)
+    _report(f"The course is in {folder}", "copied", copied)
+    kept = [path for path, is_new in copied.items() if not is_new and path.is_file()]
+    if options.no_solutions and (
+        solved := [p.name for p in kept if b'"solution"' in p.read_bytes()]
+    ):
+        raise SystemExit(
+            f"spatialkit lab: {', '.join(solved)} in that folder still have their solutions; "
+            "use --no-solutions with a new folder"
+        )
     if not options.copy_only:
         _start_jupyterlab(folder, next(iter(copied)).name, jupyters)
+
+
+def _report(opening: str, verb: str, is_new: dict[Path, bool]) -> None:
+    new = sum(is_new.values())
+    print(f"{opening}: {new} {verb}, {len(is_new) - new} already there.")
+    if new < len(is_new):
+        print("Those were left as they are. For a fresh copy of one, rename it and run this again.")
 
 
 def _start_jupyterlab(folder: Path, first: str, options: Sequence[str]) -> None:

@@ -46,19 +46,16 @@ def without_solutions(notebook: bytes) -> bytes:
 
 def copy_course(folder: Path, *, solutions: bool = True) -> dict[Path, bool]:
     """Copy in the notebooks, and their pages, that `folder` lacks. Says of each if it is new."""
-    folder.mkdir(parents=True, exist_ok=True)
-    copied = {}
-    for source in course_notebooks():
-        content = source.read_bytes() if solutions else without_solutions(source.read_bytes())
-        target = folder / source.name
-        copied[target] = write_new(target, content)
-    for source in course_pages():
-        copied[folder / source.name] = write_new(folder / source.name, source.read_bytes())
-    return copied
+    contents = {folder / path.name: path.read_bytes() for path in course_notebooks()}
+    if not solutions:
+        contents = {path: without_solutions(notebook) for path, notebook in contents.items()}
+    contents |= {folder / path.name: path.read_bytes() for path in course_pages()}
+    return {path: write_new(path, content) for path, content in contents.items()}
 
 
 def write_new(target: Path, content: bytes) -> bool:
     """Write a file unless it exists, and say whether it was written."""
+    target.parent.mkdir(parents=True, exist_ok=True)
     try:
         file = target.open("xb")  # Fails if the file exists, with no gap between test and write.
     except FileExistsError:

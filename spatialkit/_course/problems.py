@@ -95,6 +95,4 @@ def write_problems(folder: Path) -> dict[Path, bool]:
         assignment = source.stem.partition("_")[0]
         notebook = json.dumps(as_notebook(source), indent=1, ensure_ascii=False) + "\n"
         contents[folder / "source" / assignment / f"{source.stem}.ipynb"] = notebook.encode()
-    for path in contents:
-        path.parent.mkdir(parents=True, exist_ok=True)
     return {path: write_new(path, content) for path, content in contents.items()}

@@ -11,7 +11,8 @@ from course.jupyterlab import QUIET_BROWSER, find_chromium
 
 import spatialkit as sk
 from spatialkit._course.command import main
-from spatialkit._course.site.errors import SiteError
+from spatialkit._course.site import slides
+from spatialkit._course.site.publishing import SiteError
 from spatialkit._course.site.slides import lectures, sections
 
 pytestmark = pytest.mark.slow
@@ -35,9 +36,9 @@ def still(file, path):
 
 @each_lecture
 def test_a_slide_has_one_idea_and_notes(path):
-    slides = still(LECTURES[path], path).select("section")
-    assert len(slides) >= 8
-    for slide in slides:
+    lecture = still(LECTURES[path], path).select("section")
+    assert len(lecture) >= 8
+    for slide in lecture:
         page = slide.select_one(".page")
         words = re.sub(r"\$\$?[^$]+\$\$?", "", page.get_text(" ")).split()
         assert len(words) <= 70 and len(page.select("img, .options")) <= 1, words
@@ -65,6 +66,29 @@ def test_a_figure_that_is_lost_or_ambiguous_is_named(tmp_path, words):
     (tmp_path / "00.md").write_text(f"## Look\n\nfigure: {words}")
     with pytest.raises(SiteError, match=f"00.md: '{words}' must be in .* one figure"):
         still(tmp_path / "00.md", next(iter(LECTURES)))
+
+
+def test_one_lecture_is_built_again_without_losing_the_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(slides, "add_package", lambda _, static: static.mkdir(exist_ok=True))
+    first, second = (f"{path.stem}.html" for path in list(LECTURES)[:2])
+
+    def build(*options):
+        main(["slides", str(tmp_path), *options])
+        return {path.name for path in tmp_path.rglob("*") if path.suffix in (".html", ".webp")}
+
+    moving = build("--only", "00", "--frames", "2")
+    assert len(moving) > 2
+    assert build("--only", "01", "--frames", "0") == moving | {second}
+    assert build("--only", "00", "--frames", "0") == {first, second}  # Its old frames have gone.
+
+
+def test_a_slide_leaves_its_explorer_as_it_was_for_the_next(tmp_path):
+    explorers = {0: sk.explore.local_line()}
+    before, changed, after = (
+        slides._moving(explorers, tmp_path, "01", 2, 0, controls)
+        for controls in ("", "bandwidth", "")
+    )
+    assert after == before != changed
 
 
 @pytest.fixture(scope="module")

@@ -10,12 +10,11 @@ import yaml
 import spatialkit as sk
 from spatialkit._course.command import main
 from spatialkit._course.site import npm
-from spatialkit._course.site.errors import SiteError
+from spatialkit._course.site.explorers import live_explorers
 from spatialkit._course.site.launch import Repository
 from spatialkit._course.site.notebooks import add_notebook
 from spatialkit._course.site.pages import Pages
-from spatialkit._course.site.publishing import publishing
-from spatialkit._course.site.running import live_explorers
+from spatialkit._course.site.publishing import SiteError, publishing
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -6,13 +6,12 @@ from pathlib import Path
 from sphinx.cmd.build import build_main
 
 from spatialkit._course import files
-from spatialkit._course.site.errors import SiteError
 from spatialkit._course.site.landing import add_landing_page
 from spatialkit._course.site.launch import Repository
 from spatialkit._course.site.notebooks import add_notebook
 from spatialkit._course.site.npm import MATHJAX, add_package
 from spatialkit._course.site.pages import Pages
-from spatialkit._course.site.publishing import publishing
+from spatialkit._course.site.publishing import SiteError, publishing
 from spatialkit._course.site.reference import add_reference
 
 

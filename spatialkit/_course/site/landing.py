@@ -7,9 +7,9 @@ from string import Template
 from matplotlib.figure import Figure
 
 from spatialkit import datasets
-from spatialkit._course.site.errors import SiteError
 from spatialkit._course.site.launch import Repository
 from spatialkit._course.site.pages import Pages
+from spatialkit._course.site.publishing import SiteError
 from spatialkit.plot._style import styled
 
 _FROM_THE_README = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from html import escape
 from urllib.parse import quote
 
-from spatialkit._course.site.errors import SiteError
+from spatialkit._course.site.publishing import SiteError
 
 
 @dataclass(frozen=True)

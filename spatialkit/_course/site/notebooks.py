@@ -4,10 +4,9 @@ import json
 import re
 from pathlib import Path
 
-from spatialkit._course.site.frames import scrubber
+from spatialkit._course.site.explorers import Cell, live_explorers, scrubber
 from spatialkit._course.site.launch import Repository
 from spatialkit._course.site.pages import Pages
-from spatialkit._course.site.running import Cell, live_explorers
 
 
 def add_notebook(

@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from spatialkit._course.site.errors import SiteError
+from spatialkit._course.site.publishing import SiteError
 
 
 class Package(NamedTuple):

@@ -21,11 +21,9 @@ from spatialkit import exercises
 from spatialkit._base.html import guarded
 from spatialkit._base.options import choose
 from spatialkit._course.files import course_notebooks
-from spatialkit._course.site.errors import SiteError
-from spatialkit._course.site.frames import scrubber
+from spatialkit._course.site.explorers import Cell, live_explorers, scrubber
 from spatialkit._course.site.npm import MATHJAX, REVEAL, add_package
-from spatialkit._course.site.publishing import publishing
-from spatialkit._course.site.running import Cell, live_explorers
+from spatialkit._course.site.publishing import SiteError, publishing
 from spatialkit._explorers.framework.explorer import Explorer
 
 _HERE = Path(__file__).parent
@@ -44,7 +42,8 @@ def build_slides(folder: Path, *, frames: int, only: str = "") -> None:
     if not chosen:
         raise SiteError(f"this copy of spatialkit has no slides for a notebook {only}".strip())
     page = Template((_HERE / "slides.html").read_text(encoding="utf-8"))
-    with publishing(folder, "lecture-course") as built:
+    own_files = f"(frames/explorer-)?{re.escape(only)}"
+    with publishing(folder, "lecture-course", replacing=own_files) as built:
         for package in (MATHJAX, REVEAL):
             add_package(package, built / "static")
         shutil.copy(_HERE / "static" / "site.js", built / "static")
@@ -64,13 +63,14 @@ def _moving(
     if (explorer := explorers.get(cell)) is None:
         return ""
     main, *others = controls.split(", ")
-    before, explorer._main = explorer.values, main or explorer._main
+    before, usual = explorer.values, explorer._main
     try:
-        choose("the slider", explorer._main, explorer.controls)
+        explorer._main = choose("the slider", main or usual, explorer.controls)
         explorer.set(**{key: literal_eval(value) for key, value in (o.split("=") for o in others)})
     except (SyntaxError, TypeError, ValueError) as error:
         raise SiteError(f"slides/{name}.md, at {controls!r}: {error}") from None
     html = scrubber(explorer, folder, f"explorer-{name}-{cell}-{crc32(controls.encode())}", most)
+    explorer._main = usual  # A later slide may show the same explorer.
     explorer.set(**before)
     return html
 
