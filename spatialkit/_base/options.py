@@ -25,6 +25,15 @@ def whole_number(what: str, value: object, *, least: int) -> int:
     return int(value)
 
 
+def finite_number(what: str, value: object) -> float:
+    """Return `value` as a float, if it is a finite number."""
+    if getattr(value, "shape", None) == ():  # such as the mean of a DataArray
+        value = np.asarray(value).item()
+    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+        raise ValueError(f"{what} must be a finite number, not {value!r}")
+    return float(value)
+
+
 def positive_number(what: str, value: object) -> float:
     """Return `value` as a float, if it is finite and above zero."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < np.inf:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from spatialkit._analyses.simulators.ingredients import wave
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._explorers.framework import Canvas, Explorer
@@ -19,6 +18,7 @@ from spatialkit._model.specification.options import METHODS
 from spatialkit.explore._defaults import Seeds
 from spatialkit.plot import _style
 from spatialkit.simulate import partially_linear
+from spatialkit.simulate._ingredients import wave
 
 _SHAPE = (20, 25)
 _N_FIELDS = 6

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spatialkit._analyses.comparators.auto_normal_result import AutoNormalFit
-from spatialkit._analyses.simulators.truth import has_truth, truth
+from spatialkit._analyses.studies.truth import has_truth, truth
 from spatialkit._base.typing import Floats
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.components import component

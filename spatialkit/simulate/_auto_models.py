@@ -1,4 +1,4 @@
-"""Besag's autologistic field, drawn by Gibbs sampling."""
+"""Besag's auto-models, which give each site's distribution given its four neighbours."""
 
 from __future__ import annotations
 
@@ -7,17 +7,18 @@ from math import ceil, log, tanh
 
 import numpy as np
 
-from spatialkit._analyses.simulators.ingredients import Curve, Effect, finite_number, lattice_shape
-from spatialkit._analyses.simulators.outside import covariate_effects, draw_covariates
-from spatialkit._analyses.simulators.truth import simulated_lattice, with_truth
-from spatialkit._base.options import whole_number
+from spatialkit._analyses.studies.truth import Curve, Effect, with_truth
+from spatialkit._api.lattice import Lattice
+from spatialkit._base.options import finite_number, whole_number
 from spatialkit._base.typing import Floats, Seed
-from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.recipes import STENCILS
+from spatialkit._numerics.auto_normal.field import auto_normal_fields
 from spatialkit._numerics.dependence.neighbours import neighbour_matrix
 from spatialkit._numerics.regression.families import FAMILIES
 from spatialkit._numerics.sampling.conditional_field import ConditionalField, Sampler
 from spatialkit._numerics.sampling.site_distribution import SiteDistribution
+from spatialkit.simulate._covariates import covariate_effects, draw_covariates
+from spatialkit.simulate._ingredients import lattice_shape, noise_variance
 
 # Sites drawn and thrown away on each side. Correlations fall to 0.01 within this many steps
 # unless the slopes are near their critical size.
@@ -25,6 +26,57 @@ _MARGIN = 10
 # Where Dobrushin's bound says nothing. At ns = ew = 1.5, 85% of the critical size, chains from all
 # zeros and all ones that share their random numbers meet on 100 × 100 sites within this many.
 _MOST_SWEEPS = 500
+
+
+def auto_normal(
+    shape: tuple[int, int],
+    *,
+    intercept: float = 0.16,
+    ns: float = 0.34,
+    ew: float = 0.14,
+    variance: float = 0.11,
+    rng: Seed = None,
+) -> Lattice:
+    """Draw a window of the stationary auto-normal field (4.1), exactly.
+
+    The defaults are those of the paper's simulation, and resemble the wheat.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The number of rows and of columns.
+    intercept, ns, ew : float
+        The paper's γ₀, γ₁ and γ₂: given all other sites, y has mean γ₀ + γ₁ y_ns + γ₂ y_ew. A
+        stationary field needs |ns| + |ew| < 0.5, and has mean γ₀ / (1 - 2 γ₁ - 2 γ₂).
+    variance : float
+        The variance σ² of y given all other sites.
+    rng : int or numpy.random.Generator, optional
+        The source of randomness.
+
+    Returns
+    -------
+    Lattice
+        With the one variable `y`. `with_neighbour_sums("y")` adds the regressors.
+
+    References
+    ----------
+    Besag, J. (1974). Spatial interaction and the statistical analysis of lattice systems.
+    *Journal of the Royal Statistical Society B*, 36, 192-236.
+
+    Examples
+    --------
+    >>> import spatialkit as sk
+    >>> field = sk.simulate.auto_normal((20, 25), rng=0)
+    >>> field.with_neighbour_sums("y").variables
+    ('y', 'y_ns', 'y_ew')
+    """
+    intercept = finite_number("intercept", intercept)
+    ns, ew = finite_number("ns", ns), finite_number("ew", ew)
+    variance = noise_variance(variance)
+    y = auto_normal_fields(lattice_shape(shape), 1, ns=ns, ew=ew, variance=variance, rng=rng)[0]
+    lattice = Lattice(y + intercept / (1 - 2 * ns - 2 * ew))
+    effects = {"y_ns": Effect("ns", ns), "y_ew": Effect("ew", ew)}
+    return with_truth(lattice, "auto_normal", effects, intercept=intercept, variance=variance)
 
 
 def auto_logistic(
@@ -38,7 +90,7 @@ def auto_logistic(
     covariate_range: float = 2.0,
     burn_in: int | None = None,
     rng: Seed = None,
-) -> LatticeData:
+) -> Lattice:
     """Draw a field of zeros and ones in which each site depends on its four neighbours.
 
     Given all other sites, y is 1 with log odds intercept + ns × y_ns + ew × y_ew + Σ β z + Σ g(x).
@@ -102,7 +154,7 @@ def auto_logistic(
     y = _gibbs(log_odds, ns, ew, sweeps, generator)
 
     inner = (slice(_MARGIN, -_MARGIN),) * 2
-    lattice = simulated_lattice(y[inner], {name: x[inner] for name, x in variables.items()})
+    lattice = Lattice({name: values[inner] for name, values in {"y": y, **variables}.items()})
     effects = {"y_ns": Effect("ns", ns), "y_ew": Effect("ew", ew)} | linear | smooth
     return with_truth(
         lattice, "auto_logistic", effects, intercept=intercept, variance=None, family="binomial"

@@ -7,24 +7,62 @@ table of its values.
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from spatialkit._analyses.simulators.ingredients import Effect
-from spatialkit._base.options import choose
+from spatialkit._base.options import choose, finite_number
 from spatialkit._base.text import printable
 from spatialkit._base.typing import Floats
-from spatialkit._lattice.lattice import LatticeData
+from spatialkit._lattice.lattice import LatticeData, LatticeT
+
+Curve: TypeAlias = float | Callable[[Floats], Floats]
 
 ATTRIBUTE = "truth"
 _TABLE_POINTS = 2001
 _SCALES = {"gaussian": "mean", "binomial": "log odds", "poisson": "log rate"}
 _SUM_CONTAINING = {"y_n": "y_ns", "y_s": "y_ns", "y_e": "y_ew", "y_w": "y_ew"}
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One term of a model: a slope or a function, and the option it came from."""
+
+    option: str
+    curve: Curve
+
+    def __post_init__(self) -> None:
+        if not callable(self.curve):
+            finite_number(f"{self.option} (a slope, unless it is a function)", self.curve)
+
+    def __call__(self, x: Floats) -> Floats:
+        """The term's values, which must be finite."""
+        values = self.unchecked(x)
+        if not np.isfinite(values).all():
+            where = x[~np.isfinite(values)][0]
+            raise ValueError(
+                f"{self.option} is not finite at {where:.4g}; it must be defined for every value "
+                "that the simulation can reach"
+            )
+        return values
+
+    def unchecked(self, x: Floats) -> Floats:
+        """The term's values, with NaN or infinity wherever the function gives them."""
+        if not callable(self.curve):
+            return self.curve * x
+        advice = f"{self.option} must take an array and return one of the same shape, like np.sin"
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self.curve(x), dtype=float)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{advice}; it raised {error!r}") from error
+        if values.shape not in (x.shape, ()):
+            raise ValueError(f"{advice}; it turned shape {x.shape} into {values.shape}")
+        return values if values.ndim else np.full(x.shape, values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,16 +218,8 @@ def has_truth(lattice: object) -> bool:
     return isinstance(lattice, LatticeData) and ATTRIBUTE in lattice.data.attrs
 
 
-def simulated_lattice(y: Floats, covariates: Mapping[str, Floats]) -> LatticeData:
-    """A lattice of `y` and its covariates."""
-    lattice = LatticeData(y)
-    return lattice.assign(
-        **{name: xr.DataArray(values, dims=lattice.dims) for name, values in covariates.items()}
-    )
-
-
 def with_truth(
-    lattice: LatticeData,
+    lattice: LatticeT,
     model: str,
     effects: Mapping[str, Effect],
     *,
@@ -197,7 +227,7 @@ def with_truth(
     variance: float | None,
     exact: bool = True,
     family: str = "gaussian",
-) -> LatticeData:
+) -> LatticeT:
     """Attach the conditional mean of `y`, given as the effect of each variable."""
     slopes, ranges, tables = {}, {}, {}
     for name, effect in effects.items():
@@ -209,7 +239,7 @@ def with_truth(
             slopes[name] = float(effect.curve)
     record = {"model": model, "intercept": intercept, "variance": variance, "exact": exact}
     text = json.dumps({**record, "family": family, "coef": slopes, "ranges": ranges})
-    return LatticeData._wrap(lattice.data.assign_attrs({ATTRIBUTE: text, **tables}))
+    return lattice._wrap(lattice.data.assign_attrs({ATTRIBUTE: text, **tables}))
 
 
 def _tabulate(effect: Effect, values: Floats) -> tuple[tuple[float, float], Floats]:

@@ -1,1 +1,0 @@
-"""Fields drawn from known models, each carrying its truth."""
