@@ -87,7 +87,7 @@ def read_vector(
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured .M. geometry|.*non conformant file extension")
         source = _on_disk(stream, local, suffix, Path(folder))
-        with damaged(KINDS[suffix]):
+        with damaged(f"{KINDS[suffix]} of points (a raster must be a GeoTIFF)"):
             layers = dict(pyogrio.list_layers(source).tolist())
         # A boundary or a table of styles often lies beside the points.
         names = [name for name, kind in layers.items() if "Point" in str(kind)]

@@ -258,3 +258,11 @@ def test_a_measurement_with_a_few_flags_stays_a_measurement():
     with pytest.warns(sk.DataWarning, match=r"250: 'cloud'.*missing=\[250\]"):
         assert_array_equal(sk.Lattice(array)["y"], snow)
     assert sk.Lattice(array, missing=250)["y"].max() == 21
+
+
+def test_a_shift_to_wgs_84_shows_another_datum():
+    shifted = "+proj=longlat +ellps={} +towgs84={}"
+    lattice = sk.Lattice(grid(4326, (10, 50)))
+    lattice.assign(w=grid(shifted.format("GRS80", "0,0,0"), (10, 50))["v"])
+    with pytest.raises(ValueError, match="another projection or datum"):
+        lattice.assign(w=grid(shifted.format("intl", "-87,-98,-121"), (10, 50))["v"])

@@ -152,3 +152,10 @@ def test_samples_at_two_depths_of_each_spot():
     table = pd.concat(monitor(300).assign(depth=depth) for depth in (0.15, 0.3)).sort_values("x")
     with pytest.warns(sk.DataWarning, match="stack='depth'"):
         sk.Lattice.from_points(table, cell=40)
+
+
+def test_trials_whose_plots_are_numbered_from_different_places():
+    parts = [trial().assign(site=n % 10, year=n // 10) for n in range(30)]
+    table = pd.concat(part.assign(col=part.col + 8 * (part.site % 5)) for part in parts)
+    with pytest.raises(ValueError, match=r"stack=\['site', 'year'\]"):
+        sk.Lattice.from_frame(table)

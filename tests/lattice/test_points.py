@@ -220,3 +220,9 @@ def test_a_region_is_too_large_for_cells_in_degrees():
     table = survey().rename(columns={"x": "lon", "y": "lat"})
     with pytest.warns(sk.DataWarning, match="cells differ in width"):
         sk.Lattice.from_points(table, cell=1e6)
+
+
+def test_degrees_taken_for_metres_do_not_pass_as_one_cell():
+    table = survey().assign(x=lambda t: 15 + t.x / 30, y=lambda t: 50 + t.y / 30)
+    with pytest.warns(sk.DataWarning, match="1 × 1 cells.*degrees=True"):
+        sk.Lattice.from_points(table, cell=10_000)

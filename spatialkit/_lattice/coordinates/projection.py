@@ -243,6 +243,8 @@ def require_same(
         # A PROJ string or CF's parameters may name no datum, and then only the rest can differ.
         unnamed = any(re.match("(?i)unknown|undefined", crs.datum.name) for crs in (one, other))
         same = unnamed or one.geodetic_crs.equals(other.geodetic_crs, ignore_axis_order=True)
+        if any(system.is_bound for system in systems):  # A shift shows that a datum is meant.
+            same &= one.ellipsoid.semi_major_metre == other.ellipsoid.semi_major_metre
         if same and "=noop" in Transformer.from_crs(one, other, always_xy=True).definition:
             return
     raise ValueError(

@@ -23,7 +23,7 @@ _TALL = 8
 X, Y, CRS = "geometry x", "geometry y", "geometry crs"
 # The types of well-known binary (OGC Simple Features, part 1, section 8.2).
 _POINT, _POINTS = 1, 4
-_SHAPES = {2: "lines", 3: "polygons", 4: "groups of points", 5: "lines", 6: "polygons"}
+_SHAPES = {2: "lines", 3: "polygons", 5: "lines", 6: "polygons"}
 
 
 def as_pandas(data: Any) -> Any:
@@ -172,6 +172,9 @@ def _position(shape: Any) -> tuple[float, ...]:
         return struct.unpack_from(f"{order}dd", shape, 5)
     if count == 0 or (kind == _POINTS and count == 1):
         return _position(shape[9:] or None)
+    if kind == _POINTS:
+        exploding = Remedy("use frame.explode() with geopandas")
+        raise refusal("the layer holds groups of points", "split them with a GIS", exploding)
     raise refusal(
         f"the layer holds {_SHAPES.get(kind, 'shapes')}, and only points can be put in cells",
         "save their centroids as points with a GIS",

@@ -20,12 +20,11 @@ _OVERLAP = 1.05
 # And they are mixed if they make this many times the cells. A border between two adds fewer.
 _MIXED = 1.25
 # Not "date": one harvest may take the headlands on one day, and what they enclose on the next.
-# The word comes last, since "harvest moisture" and "field capacity" are measurements.
 _NAMED = re.compile(
     r"\b(years?|yr|season|harvest|cut|visit|survey|campaign|site|loc|location|farm|field"
-    r"|county|env|environment|trial|expt?|experiment|study|jahr|jaar|ann[eé]e|a[nñ]o|anno)"
-    r"(\W+(id|no|num|number|name|code|label))?\W*$|^year\b"
+    r"|county|env|environment|trial|expt?|experiment|study|jahr|jaar|ann[eé]e|a[nñ]o|anno)\b"
 )
+_LAST_WORD = re.compile(_NAMED.pattern + r"(\W+(id|no|num|number|code))?\W*$")
 
 
 def separating_columns(table: pd.DataFrame, sites: np.ndarray) -> list[str]:
@@ -41,9 +40,7 @@ def separating_columns(table: pd.DataFrame, sites: np.ndarray) -> list[str]:
         return []
     tried = np.isin(sites, shared[:: repeats[shared].sum() // _SAMPLED + 1])
     sample, at = table[tried], sites[tried]
-    # Most experiments have a record at the fullest site. To tell its records apart by chance,
-    # measurements need many times as many values, or combinations of values, as it has records.
-    most = 2 * repeats.max()
+    most = 2 * repeats.max()  # A measurement has far more values.
     codes = {name: _codes(sample[name]) for name in _few_valued(sample, most)}
     useful = [name for name in codes if _count(at, codes[name]) > _count(at)]
     sizes = {name: table[name].nunique(dropna=False) for name in useful}
@@ -53,12 +50,11 @@ def separating_columns(table: pd.DataFrame, sites: np.ndarray) -> list[str]:
         [name for name in table.columns if name in chosen]
         for size in range(1, _MOST_COLUMNS + 1)
         for chosen in combinations(names[:_MOST_CANDIDATES], size)
-        if _count(*(codes[name] for name in chosen)) <= most
-        and len(at) - _count(at, *(codes[name] for name in chosen)) <= strays
+        if len(at) - _count(at, *(codes[name] for name in chosen)) <= strays
     ]
 
     def cost(chosen: list[str]) -> tuple[int, ...]:
-        unnamed = sum(not _is_named(name) for name in chosen)
+        unnamed = sum(not _is_named(table[name]) for name in chosen)
         fractions = sum(table[name].dtype.kind == "f" for name in chosen)
         return _count(*(codes[name] for name in chosen)), len(chosen), unnamed, fractions
 
@@ -77,14 +73,12 @@ def overlapping_columns(table: pd.DataFrame, points: Floats, cells: Indices) -> 
     codes = {name: _codes(table[name]) for name in _few_valued(table.iloc[tried], len(tried) // 4)}
     if not codes:
         return []
-    apart: list[str] = []
-    for places in (cells, _joined(*map(_codes, points.T))):
-        if not apart and len(places) > _MIXED * _count(places):
-            apart = separating_columns(table[list(codes)], places)
+    few, named = table[list(codes)], [name for name in codes if _is_named(table[name])]
+    apart = _one_of_each(few, cells) or _one_of_each(few, _joined(*map(_codes, points.T)))
 
     def is_suspect(name: str) -> bool:
         groups = [codes[each] for each in (*chosen, name)]
-        if _is_named(name) or name in apart:
+        if name in named or name in apart:
             return True
         in_runs = np.count_nonzero(np.diff(groups).any(axis=0)) < _count(*groups)
         is_flag = table[name].dropna().isin([0, 1]).all() if in_runs else True
@@ -97,12 +91,23 @@ def overlapping_columns(table: pd.DataFrame, points: Floats, cells: Indices) -> 
     chosen: list[str] = []
     while covered := ground(chosen):
         gains = {name: ground([*chosen, name]) / covered for name in codes if is_suspect(name)}
-        best = max(gains, key=lambda name: (round(gains[name], 1), _is_named(name)), default=None)
+        best = max(gains, key=lambda name: (round(gains[name], 1), name in named), default=None)
         if best is None or gains[best] < _OVERLAP:
             break
         chosen.append(best)
     # Points on one line cover no ground, so there only the cells can tell.
     return [name for name in table.columns if name in chosen] if covered else apart
+
+
+def _one_of_each(table: pd.DataFrame, places: Indices) -> list[str]:
+    """The columns that leave one point at each place, unless chance would do so.
+
+    Most experiments have a point at the fullest place. To tell its points apart by chance, rounded
+    measurements need many times as many combinations of values as it has points.
+    """
+    names = separating_columns(table, places) if len(places) > _MIXED * _count(places) else []
+    count = _count(*(_codes(table[name]) for name in names)) if names else 0
+    return names if count <= 2 * np.bincount(places).max() else []
 
 
 def with_years(table: pd.DataFrame) -> pd.DataFrame:
@@ -132,8 +137,10 @@ def how_to_separate(table: pd.DataFrame, names: Sequence[str], splits: Sequence[
     )
 
 
-def _is_named(name: str) -> bool:
-    return bool(_NAMED.search(re.sub(r"(?<=[a-z])(?=[A-Z])|[_\d]", " ", name).lower()))
+def _is_named(column: pd.Series) -> bool:
+    """Whether the name is an experiment's. "Harvest moisture" and "field capacity" are not."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[_\d]", " ", str(column.name)).lower()
+    return bool((_LAST_WORD if column.dtype.kind in "iuf" else _NAMED).search(words))
 
 
 def _few_valued(table: pd.DataFrame, most: int) -> list[str]:

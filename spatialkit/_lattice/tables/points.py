@@ -92,7 +92,8 @@ def _field(
     frame = frame[placed].drop(columns=list(names))
     rules = _rules(how, frame)
     crs = crs_of(where)
-    if degrees := _in_degrees(points, names, degrees, crs):
+    degrees = _in_degrees(points, names, degrees, crs)
+    if degrees:
         where = where or describe_crs("EPSG:4326")
         points, origin, scale = _in_metres(points, names, crs_of(where))
     else:
@@ -252,6 +253,9 @@ def _check_span(shape: tuple[int, int], count: int, extent: Floats, degrees: boo
         f"{count:,} points spanning {extent[0]:,.6g} by {extent[1]:,.6g}{' metres' * degrees} are "
         f"spread over {shape[0]:,} × {shape[1]:,} cells"
     )
+    if shape == (1, 1) and extent.any():
+        in_degrees = Remedy("pass degrees=True", "for longitude and latitude", degrees=True)
+        doubt(found, Remedy("give a smaller cell=", cell=...), *[in_degrees] * (not degrees))
     advice = (
         Remedy(f"give a larger cell={' (in metres)' * degrees}", cell=...),
         "look for a stray position",
