@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.layout import field_rows
 from spatialkit._model.fitting.selection import CrossValidation
@@ -117,7 +117,7 @@ class FitState:
             found = f"{term.name!r} cannot be evaluated at all these points, because {error}"
             wider = Remedy("fit with a wider bandwidth", bandwidth=...)
             steady = Remedy("fit with stabilise=True", stabilise=True)
-            raise ValueError(Message(found, "choose other points", wider, steady)) from None
+            raise refusal(found, "choose other points", wider, steady) from None
 
     def predictor(self, data: Data) -> Floats | float:
         """The constant and all the terms, without any effects or exposure."""

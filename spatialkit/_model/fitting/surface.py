@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose, flag
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.lattice import LatticeData
@@ -81,13 +81,11 @@ def local_linear(
     inside = np.clip(points, sample.limits[:, 0], sample.limits[:, 1])
     result = surface(inside, sample.x, y, widths, smoothing, ridge)
     if n_singular := np.count_nonzero(np.isnan(result.values)):
-        raise ValueError(
-            Message(
-                f"bandwidth {widths.tolist()} in {quoted(design.smooth)} leaves {n_singular:,} of "
-                f"{len(points):,} points with too few sites nearby",
-                Remedy("use a wider one", bandwidth=...),
-                Remedy("stabilise=True", stabilise=True),
-            )
+        raise refusal(
+            f"bandwidth {widths.tolist()} in {quoted(design.smooth)} leaves {n_singular:,} of "
+            f"{len(points):,} points with too few sites nearby",
+            Remedy("use a wider one", bandwidth=...),
+            Remedy("stabilise=True", stabilise=True),
         )
 
     def shaped(values: Floats) -> Floats:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._lattice.lattice import LatticeData
@@ -279,13 +279,11 @@ def _check_levels(levels: Mapping[str, tuple[str, ...]], used: Mask, n_columns: 
     # A fit holds its columns three times: as given, centred, and less their smooth parts.
     if 3 * n_sites * n_columns > MOST_NUMBERS:
         name = max(levels, key=lambda name: len(levels[name]))
-        raise ValueError(
-            Message(
-                f"{name!r} has {len(levels[name]):,} levels, and a column for each at {n_sites:,} "
-                "sites would need over 2 GB of memory",
-                "merge levels",
-                Remedy("use effects=", "if they are rows or columns of the lattice", effects=...),
-            )
+        raise refusal(
+            f"{name!r} has {len(levels[name]):,} levels, and a column for each at {n_sites:,} "
+            "sites would need over 2 GB of memory",
+            "merge levels",
+            Remedy("use effects=", "if they are rows or columns of the lattice", effects=...),
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import choose, flag, positive_number, whole_number
 from spatialkit._base.typing import Floats
 from spatialkit._model.specification.design import Design, check_values, quoted, require_enough
@@ -248,7 +248,7 @@ def refuse_idle(options: Mapping[str, Any], design: Design, bandwidth: Floats | 
         for name in filter(given.get, names if applies else ()):
             option = name.split("=")[0]
             cure = Remedy("leave it out", **{option: None} if option in SMOOTHING else {})
-            raise ValueError(Message(f"{name} cannot be used with {case}", cure))
+            raise refusal(f"{name} cannot be used with {case}", cure)
 
 
 def set_aside(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._base.warnings import DataWarning, warn
 from spatialkit._lattice.lattice import LatticeData
@@ -49,7 +49,7 @@ def read_response(
             use = Remedy(
                 f"use family={takers[0].name!r}", f"for {takers[0].noun}", family=takers[0].name
             )
-            raise ValueError(Message(found, Remedy("leave it out", **{option: None}), use))
+            raise refusal(found, Remedy("leave it out", **{option: None}), use)
     if exposure is not None and family.link_name != "log":
         raise ValueError(f"exposure needs a log link, and {family.name!r} has {family.link_name!r}")
     values, labels = lattice[name].to_numpy(), None
@@ -60,7 +60,7 @@ def read_response(
     elif values.dtype.kind == "O":
         found = f"{name!r} is categorical, so it can be a linear term but not the response"
         cure = Remedy("use family='binomial'", "if it has two labels", family="binomial")
-        raise ValueError(Message(found, cure))
+        raise refusal(found, cure)
     elif trials is not None:
         values = _proportions(name, values.astype(float), trials, _grid(lattice, trials, "trials"))
     elif fault := family.fault(name, values.astype(float, copy=False)):
@@ -80,7 +80,7 @@ def _binary(
         cure = Remedy(
             "name the number of trials with trials=", "if it counts successes", trials=...
         )
-        raise ValueError(Message(found, *[cure] * (lattice[name].dtype.kind != "O"))) from None
+        raise refusal(found, *[cure] * (lattice[name].dtype.kind != "O")) from None
     if event is None or (place := match_levels(np.array([event]), labels)[0]) == 1:
         return values, labels
     if place < 0:
@@ -116,15 +116,12 @@ def _proportions(name: str, successes: Floats, trials: str, totals: Floats) -> F
 def log_exposure(name: str, values: Floats) -> Floats:
     """The offset that an exposure adds to the predictor."""
     if count := np.count_nonzero(values <= 0):
-        raise ValueError(
-            Message(
-                f"the exposure {name!r} must be positive, but is zero or negative at {count:,} "
-                "site(s)",
-                Remedy(
-                    f"leave those out with lattice.assign({name}=lambda field: "
-                    f"field[{name!r}].where(field[{name!r}] > 0))"
-                ),
-            )
+        raise refusal(
+            f"the exposure {name!r} must be positive, but is zero or negative at {count:,} site(s)",
+            Remedy(
+                f"leave those out with lattice.assign({name}=lambda field: "
+                f"field[{name!r}].where(field[{name!r}] > 0))"
+            ),
         )
     return np.log(values, dtype=float)
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats, Indices
 from spatialkit._lattice.lattice import LatticeData
 from spatialkit._lattice.variables.levels import level_order, match_levels
@@ -145,7 +145,7 @@ class Factor(LinearTerm):
                 f"{reference!r} cannot be the reference of {variable!r}, because its effect is "
                 "infinite"
             )
-            raise ValueError(Message(found_out, Remedy("choose another level", reference=...)))
+            raise refusal(found_out, Remedy("choose another level", reference=...))
         return replace(self, labels=labels, reference=reference, boundary=boundary)
 
     @property

@@ -6,9 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from spatialkit._base.typing import Floats, Indices
-from spatialkit._numerics.dependence.neighbours import Boxes
-
-Offset = tuple[int, int]
+from spatialkit._numerics.dependence.neighbours import Boxes, Offset, pair_windows
 
 #: One step in each direction, as (rows south, columns east).
 DIRECTIONS = {"ns": (1, 0), "ew": (0, 1), "nw_se": (1, 1), "ne_sw": (1, -1)}
@@ -126,13 +124,3 @@ def _deviations(values: Floats) -> Floats:
     present = np.isfinite(values)
     mean = _total(np.where(present, values, 0.0)) / np.maximum(_total(present), 1)
     return np.where(present, values - mean[..., None, None], 0.0)
-
-
-def pair_windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple, tuple]:
-    """Index the sites that have a neighbour at `offset`, and index those neighbours."""
-
-    def window(sign: int) -> tuple:
-        spans = zip(shape[-2:], (sign * step for step in offset), strict=True)
-        return (..., *(slice(max(-step, 0), max(size - max(step, 0), 0)) for size, step in spans))
-
-    return window(1), window(-1)

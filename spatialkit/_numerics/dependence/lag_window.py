@@ -10,6 +10,7 @@ from math import prod
 import numpy as np
 
 from spatialkit._base.typing import Floats, Mask
+from spatialkit._numerics.dependence.neighbours import pair_windows
 
 WINDOWS = ("bartlett", "truncated")
 
@@ -57,11 +58,7 @@ def lag_products(fields: Floats, lag: tuple[int, int]) -> Floats:
     >>> sk.numerics.lag_products(np.array([[[1.0, 2.0, 3.0]]]), (0, 1)).item()
     8.0
     """
-    (i, j), (_, rows, columns) = lag, fields.shape
-    if i >= rows or abs(j) >= columns:
-        return np.zeros((len(fields), len(fields)))
-    here = fields[:, : rows - i, max(-j, 0) : columns - max(j, 0)]
-    there = fields[:, i:, max(j, 0) : columns - max(-j, 0)]
+    here, there = (fields[window] for window in pair_windows(fields.shape, lag))
     return np.asarray(np.einsum("auv,buv->ab", here, there, optimize=len(fields) > 1))
 
 

@@ -13,13 +13,15 @@ from spatialkit._base.typing import Floats, Mask
 
 EDGES = ("drop", "wrap", "reflect", "mean")
 
+#: A step from a site, as (rows south, columns east).
+Offset: TypeAlias = tuple[int, int]
 #: The rows and the columns of each separate field in an array.
 Boxes: TypeAlias = Sequence[tuple[slice, slice]]
 
 
 def neighbour_sum(
     values: ArrayLike,
-    offsets: Sequence[tuple[int, int]],
+    offsets: Sequence[Offset],
     edge: str = "drop",
     boxes: Boxes | None = None,
 ) -> Floats:
@@ -61,15 +63,18 @@ def neighbour_sum(
         for box in boxes:
             total[..., *box] = neighbour_sum(field[..., *box], offsets, edge)
         return total
+    rows, columns = field.shape[-2:]
     if edge == "drop":
-        return _interior_sum(field, offsets)
+        total, (souths, easts) = _sum_within(field, offsets), zip(*offsets, (0, 0), strict=True)
+        total[..., : -min(souths), :] = total[..., max(rows - max(souths), 0) :, :] = np.nan
+        total[..., : -min(easts)] = total[..., max(columns - max(easts), 0) :] = np.nan
+        return total
     if edge == "mean":
         present = ~np.isnan(field)
-        count = _sum_of_present(present, offsets)
-        total = _sum_of_present(np.where(present, field, 0.0), offsets)
+        count = _sum_within(present, offsets)
+        total = _sum_within(np.where(present, field, 0.0), offsets)
         return total * (len(offsets) / np.where(count > 0, count, np.nan))
 
-    rows, columns = field.shape[-2:]
     total = np.zeros(field.shape)
     for south, east in offsets:
         row, same_row = _source(rows, south, edge)
@@ -81,7 +86,7 @@ def neighbour_sum(
 
 def neighbour_matrix(
     present: Mask,
-    offsets: Sequence[tuple[int, int]],
+    offsets: Sequence[Offset],
     edge: str = "drop",
     boxes: Boxes | None = None,
 ) -> Any:
@@ -101,30 +106,22 @@ def neighbour_matrix(
     )
 
 
-def _sum_of_present(field: np.ndarray, offsets: Sequence[tuple[int, int]]) -> Floats:
+def pair_windows(shape: tuple[int, ...], offset: Offset) -> tuple[tuple, tuple]:
+    """Index the sites that have a neighbour at `offset`, and index those neighbours."""
+
+    def window(sign: int) -> tuple:
+        spans = zip(shape[-2:], (sign * step for step in offset), strict=True)
+        return (..., *(slice(max(-step, 0), max(size - max(step, 0), 0)) for size, step in spans))
+
+    return window(1), window(-1)
+
+
+def _sum_within(field: np.ndarray, offsets: Sequence[Offset]) -> Floats:
     """Sum shifted views, counting nothing for a neighbour beyond the edge."""
-
-    def window(south: int, east: int) -> tuple[Any, ...]:
-        spans = zip(field.shape[-2:], (south, east), strict=True)
-        return (..., *(slice(max(step, 0), max(size + min(step, 0), 0)) for size, step in spans))
-
     total = np.zeros(field.shape)
-    for south, east in offsets:
-        total[window(-south, -east)] += field[window(south, east)]
-    return total
-
-
-def _interior_sum(field: Floats, offsets: Sequence[tuple[int, int]]) -> Floats:
-    """Sum shifted views, at the sites whose neighbours all lie inside the field."""
-    souths, easts = zip(*offsets, (0, 0), strict=True)
-    top, bottom = -min(souths), field.shape[-2] - max(souths)
-    left, right = -min(easts), field.shape[-1] - max(easts)
-    total = np.full(field.shape, np.nan)
-    if top < bottom and left < right:
-        interior = total[..., top:bottom, left:right]
-        interior[...] = 0
-        for south, east in offsets:
-            interior += field[..., top + south : bottom + south, left + east : right + east]
+    for offset in offsets:
+        here, there = pair_windows(field.shape, offset)
+        total[here] += field[there]
     return total
 
 

@@ -8,8 +8,7 @@ from math import hypot
 import numpy as np
 
 from spatialkit._base.typing import Indices
-
-Offset = tuple[int, int]
+from spatialkit._numerics.dependence.neighbours import Offset
 
 
 def causal_direction(offsets: Iterable[Offset]) -> Offset | None:

@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 import numpy as np
 
 from spatialkit._base.typing import Floats, Indices, Mask
-from spatialkit._numerics.dependence.autocorrelation import Offset, pair_windows
+from spatialkit._numerics.dependence.neighbours import Offset, pair_windows
 
 Box: TypeAlias = tuple[slice, slice]
 

@@ -119,11 +119,11 @@ class Estimate:
             bends = basis.times(self.pilot.splines @ sample.sums - coef)
             weighted += precision.weighted(bends) - precision.times(bends)
 
-        self.collected = self.smoother.collect(weighted if sample.splines else left[:, :0])
+        self.collected = self.smoother.collect(weighted)
         self.tables = self.smoother.tabulate(self.collected)
         for k, term in enumerate(sample.others, len(self.tables)):
             fit, counts = self.local_fit(k), basis.counts[k]
-            sums = np.column_stack([term.cells.sums(column) for column in weighted.T])
+            sums = term.cells.sums(weighted)
             fallback = 1 - np.clip(fit.smooth(counts[:, None])[:, 0], 0, 1)
             self.tables.append(Table(fit.smooth(sums), fallback, float(fit.own @ counts)))
         for cells, table in zip(self.cells, self.tables, strict=True):

@@ -115,13 +115,6 @@ class Family(ABC):
         """Its own lines of a summary."""
         return {}
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return (
-            (_named, (self.name,))
-            if FAMILIES.get(self.name) is self
-            else super().__reduce_ex__(protocol)
-        )
-
 
 class Gaussian(Family):
     """Measurements. Only their mean is modelled, so they need not be normal."""
@@ -321,7 +314,3 @@ def _log_ratio(y: Floats, mean: Floats) -> Floats:
 FAMILIES: dict[str, Family] = {
     family.name: family for family in (Gaussian(), Binomial(), Poisson(), NegativeBinomial())
 }
-
-
-def _named(name: str) -> Family:
-    return FAMILIES[name]

@@ -11,11 +11,10 @@ corners do no harm.
 """
 
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatialkit._base.messages import Message
+from spatialkit._base.messages import refusal
 from spatialkit._base.typing import Floats
 from spatialkit._numerics.smoothing.binning import (
     Cells,
@@ -43,9 +42,6 @@ from spatialkit._numerics.smoothing.smoother import (
     Smoother,
     Table,
 )
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 # Nodes as a rule, and at most. They keep the curves within the tolerances of test_backfitting.py.
 _QUADRATURE_NODES = (101, 400)
@@ -114,6 +110,8 @@ class _Term:
 class Backfit(Smoother):
     """Smooth backfitting. The sources are each regressor's distinct values, or its bins."""
 
+    sources: list[Cells]
+
     def __init__(self, sites: Sites, settings: Settings, bandwidths: Floats, ridge: float) -> None:
         self.kept, self.counts, kernel = sites.kept, sites.weights, settings.kernel
         self.max_iterations, self.tolerance = settings.max_iterations, settings.tolerance
@@ -168,16 +166,6 @@ class Backfit(Smoother):
                 return theta, True
         return theta, False
 
-    def collect(self, columns: Floats) -> Floats:
-        return np.vstack(
-            [np.column_stack([cells.sums(c) for c in columns.T]) for cells in self.sources]
-        )
-
-    def sharing(self, part: slice) -> "csr_array":
-        from scipy.sparse import hstack
-
-        return hstack([cells.sharing(part) for cells in self.sources], format="csr")
-
     def tabulate(self, collected: Floats) -> list[Table]:
         sums = np.split(collected, self.starts[:-1])
         right = [term.spread.T @ part for term, part in zip(self.terms, sums, strict=True)]
@@ -199,7 +187,7 @@ class Backfit(Smoother):
 def _choose_engine(engine: str, x: Floats, q: int) -> str:
     if engine == "exact" and 400 * x.size > MOST_NUMBERS:
         found = f"exact backfitting of {len(x):,} sites would need over 2 GB of memory"
-        raise ValueError(Message(found, USE_BINNED))
+        raise refusal(found, USE_BINNED)
     return engine if engine != "auto" else "exact" if len(x) <= _EXACT_UP_TO else "binned"
 
 

@@ -54,7 +54,9 @@ class Binned(ABC):
         """The nodes around some of the sites. A site's shares add up to `whole`, or to 1."""
 
     def sums(self, values: Floats | None = None) -> Floats:
-        """The sites' values (1 by default), shared among the nodes and added up."""
+        """The sites' values (1 by default), or each column of them, added up at the nodes."""
+        if values is not None and values.ndim == 2:
+            return np.column_stack([self.sums(column) for column in values.T])
         sums = np.zeros(self.size)
         for part in chunks(self.n_sites):
             first, corners = self.corners(part, None if values is None else values[part])
@@ -87,8 +89,9 @@ class Binned(ABC):
             whole = np.ones(self.n_sites) if values is None else values
             return csr_array((whole, groups, np.arange(self.n_sites + 1))).T @ self.sharing()
         sums, (first, corners) = np.zeros(length), self.corners(slice(None), values)
+        first = groups * self.size + first
         for offset, share in corners:
-            np.add.at(sums[offset:], groups * self.size + first, share)
+            np.add.at(sums[offset:], first, share)
         return sums.reshape(-1, self.size)
 
     def subtract(self, table: Floats, values: Floats) -> None:

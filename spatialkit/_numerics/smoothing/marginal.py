@@ -8,11 +8,10 @@ for each point, times a factor for the other directions, with a row for each sit
 
 from functools import partial
 from math import comb
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats, Indices
 from spatialkit._numerics.smoothing.binning import NODES, chunks, locate
@@ -37,9 +36,6 @@ from spatialkit._numerics.smoothing.smoother import (
     Smoother,
     Table,
 )
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 # The binned engine's grid has a fixed cost. These are the sizes, by p, at which the exact
 # engine's cost has grown to a small multiple of it.
@@ -159,6 +155,8 @@ class ExactMarginal(Smoother):
 
     def __init__(self, sites: Sites, settings: Settings, bandwidths: Floats, ridge: float) -> None:
         self.counts, self.kept, self.n_sources = sites.weights, sites.kept, len(sites.x)
+        every = np.arange(self.n_sources, dtype=float)
+        self.sources = [locate(every, every)] if sites.splines else []
         equal = [np.full(self.n_sources, 1 / self.n_sources)] * len(bandwidths)
         shared = partial(marginal_weights, x=sites.x, kernel=settings.kernel, stabilise=ridge)
         # For each component, from points to weights, which are NaN where a local fit is singular.
@@ -172,14 +170,6 @@ class ExactMarginal(Smoother):
             for column, width in zip(wanted.T, np.diag(bandwidths), strict=True)
         ]
         self._mean_weights: dict[int, Floats] = {}
-
-    def collect(self, columns: Floats) -> Floats:
-        return columns.copy()
-
-    def sharing(self, part: slice) -> "csr_array":
-        from scipy.sparse import eye_array
-
-        return eye_array(part.stop - part.start, self.n_sources, k=part.start, format="csr")
 
     def weights(self, k: int, points: Floats) -> Floats:
         weights = self._unchecked[k](points)
@@ -247,19 +237,19 @@ def _choose_engine(engine: str, x: Floats, q: int) -> str:
             f"binned marginal integration takes at most {max(NODES)} smooth terms, not {p}: its "
             "grid would not fit in memory"
         )
-        raise ValueError(Message(found, Remedy("use engine='exact'", engine="exact"), *_INSTEAD))
+        raise refusal(found, Remedy("use engine='exact'", engine="exact"), *_INSTEAD)
     if engine == "binned" and NODES[p][1] ** p * (q + 1) > MOST_NUMBERS:
         found = (
             f"binning {q} linear columns on a grid of {p} smooth terms would need over 2 GB of "
             "memory"
         )
-        raise ValueError(Message(found, _BACKFIT))
+        raise refusal(found, _BACKFIT)
     if engine == "exact" and exact_operations(n, p) > _MOST_OPERATIONS:
         found = (
             f"the exact engine cannot finish {n:,} sites with {p} smooth term(s) in reasonable "
             f"time and memory ({exact_operations(n, p):.0e} operations)"
         )
-        raise ValueError(Message(found, *([USE_BINNED] if p in NODES else _INSTEAD)))
+        raise refusal(found, *([USE_BINNED] if p in NODES else _INSTEAD))
     return engine
 
 

@@ -1,7 +1,6 @@
 """Step 2 on a grid: equation (2.8) with binned sums in place of sums over sites."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +18,6 @@ from spatialkit._numerics.smoothing.local_linear import (
 from spatialkit._numerics.smoothing.smoother import MANY_SITES, Settings, Sites, Smoother, Table
 from spatialkit._numerics.smoothing.spline_basis import Spline
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
 
 class BinnedMarginal(Smoother):
     """Marginal integration whose sources are the nodes of a p-dimensional grid.
@@ -36,10 +32,10 @@ class BinnedMarginal(Smoother):
         # With two terms the pilot's axes make a grid of the right size, and on a large lattice
         # placing every site again would be much of the cost.
         if len(sites.splines) == 2 and len(sites.x) > MANY_SITES:
-            self.grid = grid = Grid([spline.cells for spline in sites.splines])
+            grid = Grid([spline.cells for spline in sites.splines])
         else:
-            self.grid = grid = grid_for(sites.x, bandwidths.min(axis=0) * self.kernel.width)
-        self.axes, self.n_sources = list(grid.axes), grid.size
+            grid = grid_for(sites.x, bandwidths.min(axis=0) * self.kernel.width)
+        self.axes, self.sources, self.n_sources = list(grid.axes), [grid], grid.size
         self.counts = grid.counts(sites.weights)
         if settings.site_weights:
             shares = [grid.counts(weights) for weights in settings.site_weights]
@@ -52,14 +48,14 @@ class BinnedMarginal(Smoother):
         for k, (axis, (low, high)) in enumerate(zip(self.axes, sites.limits, strict=True)):
             inside = np.r_[axis.nodes[1:] > low, True] & np.r_[True, axis.nodes[:-1] < high]
             self.wanted.append(inside.reshape(-1, *[1] * (len(self.axes) - 1 - k)))
-        self._factorise(bandwidths)
+        self._factorise(grid, bandwidths)
 
-    def _factorise(self, bandwidths: Floats) -> None:
+    def _factorise(self, grid: Grid, bandwidths: Floats) -> None:
         basis = regressors(len(self.axes), self.kernel)
         self.factors: list[list[tuple[Floats, Floats]]] = []
         for k, bandwidth in enumerate(bandwidths):
             if k == 0 or not np.array_equal(bandwidth, bandwidths[k - 1]):
-                powers = grid_powers(self.grid, bandwidth, self.kernel)
+                powers = grid_powers(grid, bandwidth, self.kernel)
                 moments = grid_moments(self.counts, powers, design_moments(basis))
                 row = first_row_of_inverse(moments, basis, self.kernel, self.ridge)
                 del moments
@@ -85,12 +81,6 @@ class BinnedMarginal(Smoother):
         lines = self._lines(grid, k)
         parts = [np.einsum("ah,ah->a", own @ lines, factor) for own, factor in self.factors[k]]
         return np.asarray(sum(parts))
-
-    def collect(self, columns: Floats) -> Floats:
-        return np.array([self.grid.sums(column) for column in columns.T]).T
-
-    def sharing(self, part: slice) -> "csr_array":
-        return self.grid.sharing(part)
 
     def basis_products(
         self, splines: list[Spline], weights: Floats | None

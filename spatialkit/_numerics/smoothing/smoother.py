@@ -5,7 +5,7 @@ Fitting needs those sums, and the bands need the weights themselves.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
@@ -14,7 +14,7 @@ import numpy as np
 
 from spatialkit._base.messages import Remedy
 from spatialkit._base.typing import Floats, Mask
-from spatialkit._numerics.smoothing.binning import Cells, chunks, locate
+from spatialkit._numerics.smoothing.binning import Binned, Cells, chunks, locate
 from spatialkit._numerics.smoothing.kernels import Kernel
 from spatialkit._numerics.smoothing.spline_basis import Spline
 
@@ -127,22 +127,15 @@ class Smoother(ABC):
         For each component, the nodes where it is tabulated, and the sites' places among them.
     kept
         The sites that trimming leaves, or None for all.
-    n_sources
-        How many sources there are.
+    sources, n_sources
+        How the sites are shared among one or more sets of sources; and how many there are in all.
     """
 
     axes: list[Cells]
     kept: Mask | None
+    sources: Sequence[Binned]
     n_sources: int
     converged = True
-
-    @abstractmethod
-    def collect(self, columns: Floats) -> Floats:
-        """Carry columns of values, already times the sites' weights, to the sources."""
-
-    @abstractmethod
-    def sharing(self, part: slice) -> "csr_array":
-        """`collect` as a matrix with a row for each site in `part`."""
 
     @abstractmethod
     def tabulate(self, collected: Floats) -> list[Table]:
@@ -151,6 +144,16 @@ class Smoother(ABC):
     @abstractmethod
     def node_weights(self, k: int, mix: Floats) -> Floats:
         """The sources' weights in sums of component k over its nodes, one sum to a row of `mix`."""
+
+    def collect(self, columns: Floats) -> Floats:
+        """Carry columns of values, already times the sites' weights, to the sources."""
+        return np.vstack([columns[:0], *(own.sums(columns) for own in self.sources)])
+
+    def sharing(self, part: slice) -> "csr_array":
+        """`collect` as a matrix with a row for each site in `part`."""
+        from scipy.sparse import hstack
+
+        return hstack([own.sharing(part) for own in self.sources], format="csr")
 
     def weights(self, k: int, points: Floats) -> Floats:
         """The weight of each source (columns) in component k at each point (rows)."""

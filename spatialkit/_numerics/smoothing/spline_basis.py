@@ -238,7 +238,7 @@ class AdditiveBasis:
 
     def bin(self, columns: Floats) -> list[Floats]:
         """Each column, binned to each term's nodes."""
-        return [np.column_stack([term.cells.sums(c) for c in columns.T]) for term in self.terms]
+        return [term.cells.sums(columns) for term in self.terms]
 
     def at_nodes(self, binned: list[Floats]) -> Floats:
         """B'v, from v binned to each term's nodes."""
