@@ -19,7 +19,11 @@ from spatialkit._model.specification.design import Design, quoted
 from spatialkit._model.specification.terms import Data
 from spatialkit._numerics.errors.regression import Regression, orthonormal
 from spatialkit._numerics.errors.reml import ErrorFit
-from spatialkit._numerics.errors.variance_function import VarianceFunction, fit_variance_function
+from spatialkit._numerics.errors.variance_function import (
+    VarianceFunction,
+    fit_overdispersion,
+    fit_variance_function,
+)
 from spatialkit._numerics.regression.families import Numbers
 from spatialkit._numerics.smoothing.smoother import MANY_SITES
 
@@ -166,20 +170,31 @@ def site_variables(state: FitState) -> list[np.ndarray]:
 
 @cached
 def variance_function(state: FitState) -> VarianceFunction:
-    """How the errors' variance differs between sites.
-
-    After generalised least squares it is that of each error given the others, which is what the
-    estimates depend on.
-    """
+    """How the errors' variance differs between sites, beyond what `_overdispersion` says."""
     largest = state.family.dispersion(np.inf, state.design.trials)
     if np.all(largest == 1) or not state.estimate.residuals.any():
         return VarianceFunction({})  # The family fixes the variance, or the fit is exact.
-    fit, precision = regression(state), state.estimate.sample.precision
-    residuals = fit.residuals
-    if precision.correlated and precision.weights is not None:
-        given_others = precision.times(state.estimate.residuals[:, None])[:, 0]
-        residuals = given_others / np.sqrt(precision.weights)
+    fit, residuals = regression(state), _own_residuals(state) / np.sqrt(_overdispersion(state)[1])
     return fit_variance_function(residuals, fit.leverages(), site_variables(state), fit.places)
+
+
+def _own_residuals(state: FitState) -> Floats:
+    """After generalised least squares the estimates depend on each error given the others."""
+    precision = state.estimate.sample.precision
+    if not precision.correlated or precision.weights is None:
+        return state.pearson_residuals
+    given_others = precision.times(state.estimate.residuals[:, None])[:, 0]
+    return np.asarray(given_others / np.sqrt(precision.weights))
+
+
+@cached
+def _overdispersion(state: FitState) -> tuple[float, Numbers]:
+    """The ρ of the family's own law of overdispersion, 1 + ρ × growth; and that at the sites."""
+    growth = state.family.growth(state.mean, state.design.trials)
+    if not np.ndim(growth) or not state.estimate.residuals.any():
+        return 0.0, 1.0
+    rho = fit_overdispersion(_own_residuals(state), np.asarray(growth))
+    return rho, 1 + rho * growth
 
 
 def link_scale(state: FitState) -> float:
@@ -223,4 +238,12 @@ def dispersion(
     state: FitState, variance: float, variables: list[np.ndarray], trials: Numbers
 ) -> Numbers:
     """The variance of the Pearson residual at some sites, given its average."""
-    return state.family.dispersion(variance * variance_function(state)(variables), trials)
+    family, relative, (rho, at_sites) = (
+        state.family,
+        variance_function(state),
+        _overdispersion(state),
+    )
+    if rho:
+        average = np.mean(at_sites * relative(site_variables(state)))
+        variance *= (1 + rho * family.growth(family.mean(variables[0]), trials)) / average
+    return family.dispersion(variance * relative(variables), trials)

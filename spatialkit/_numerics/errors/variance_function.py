@@ -109,6 +109,25 @@ def fit_variance_function(
     return VarianceFunction(active, float(1 / np.average(np.exp(logs), weights=free)))
 
 
+def fit_overdispersion(residuals: Floats, growth: Floats) -> float:
+    """The ρ for which the variances are most likely in proportion to 1 + ρ × `growth`.
+
+    That is the negative binomial's law, and the beta-binomial's. It has one parameter, so it holds
+    out to the few largest counts, where a broken line cannot be estimated. Akaike's criterion says
+    whether it is worth having.
+    """
+    if not np.ptp(growth):
+        return 0.0
+    step = len(growth) // 100_000 * 2 + 1
+    squares, growth = residuals[::step] ** 2, growth[::step]
+    candidates = np.r_[0.0, np.geomspace(0.01, 1000, 50) / growth.mean()]
+    deviances = [
+        np.log1p(rho * growth).sum() + len(growth) * np.log(np.mean(squares / (1 + rho * growth)))
+        for rho in candidates
+    ]
+    return float(candidates[np.argmin(deviances + 2 * (candidates > 0))])
+
+
 def _adjacent(places: Places, rows: Floats) -> Floats:
     """The correlation of adjacent sites, down the columns and along the rows."""
     maps = places.maps(rows)

@@ -99,6 +99,10 @@ class Family(ABC):
         """The family with any parameter of its own estimated, given the means."""
         return self
 
+    def growth(self, mean: Floats, trials: Numbers = 1) -> Numbers:
+        """What the dispersion grows in proportion to, if the sites' own means vary at random."""
+        return 0.0
+
     def with_errors(self) -> "Family":
         """The family once correlated errors or random effects are added to its predictor."""
         return self
@@ -162,6 +166,9 @@ class Binomial(Family):
 
     def deviance(self, y: Floats, mean: Floats) -> Floats:
         return np.maximum(2 * (_log_ratio(y, mean) + _log_ratio(1 - y, 1 - mean)), 0.0)
+
+    def growth(self, mean: Floats, trials: Numbers = 1) -> Numbers:
+        return trials - 1
 
     def dispersion(self, estimate: Numbers, trials: Numbers = 1) -> Numbers:
         return np.clip(estimate, 1.0, trials)  # One trial has no room to vary more.
@@ -227,6 +234,9 @@ class Poisson(Family):
         if (excess := self._excess(mean, dispersion)) is not None:
             mean = rng.gamma(mean / excess, excess)
         return np.asarray(rng.poisson(mean), dtype=float)
+
+    def growth(self, mean: Floats, trials: Numbers = 1) -> Numbers:
+        return mean
 
     def with_errors(self) -> Family:
         return MixedPoisson() if type(self) is Poisson else self

@@ -73,7 +73,7 @@ class SiteDistribution:
         return quantile(self.family.distribution(mean, self.dispersion(mean), self.trials), chance)
 
     def _growth(self, mean: Floats) -> Floats:
-        return np.broadcast_to(self.trials - 1, mean.shape) if self.is_bounded else mean
+        return np.broadcast_to(self.family.growth(mean, self.trials), mean.shape)
 
 
 def quantile(distribution: Any, chance: Numbers) -> Floats:
