@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from spatialkit._api.lattice import Lattice
-from spatialkit._api.publishing import as_lattice
 
 
 def read_lattice(
@@ -116,4 +115,4 @@ def read_lattice(
     arguments = dict(locals())
     from spatialkit._io.read import read_lattice as read
 
-    return as_lattice(read(**arguments))
+    return Lattice._wrap(read(**arguments).data)

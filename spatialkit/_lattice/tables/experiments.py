@@ -113,7 +113,7 @@ def _one_of_each(table: pd.DataFrame, places: Indices) -> list[str]:
 def with_years(table: pd.DataFrame) -> pd.DataFrame:
     """Add a column "year" if only dates tell several years apart, so that one can be chosen."""
     dated = [name for name in table.columns if times.are_dates(table[name])]
-    if not dated or "year" in map(str.lower, table.columns):
+    if not dated or any("year" in name.lower() for name in table.columns):
         return table
 
     def years(dates: pd.Series) -> pd.Series:
