@@ -29,7 +29,8 @@ def read_lattice(path: Any, *, filename: str | None = None, **given: Any) -> Lat
         with streams.opened(path) as (stream, kind, local):
             lattice = _read(stream, kind, local, options)
     chosen = ({"group": options.group} if options.group else {}) | dict(options.select or {})
-    return noted(lattice, *(f"{key} {value}" for key, value in chosen.items()), file=label)
+    parts = (f"{key} {value}" for key, value in chosen.items())
+    return noted(lattice, *parts, file=label, stacks=options.stacks)
 
 
 def _read(stream: IO[bytes], kind: str, local: Path | None, options: Options) -> LatticeData:

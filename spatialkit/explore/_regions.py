@@ -99,6 +99,7 @@ def regions(fit: Fit | None = None) -> Explorer:
     canvas = Canvas("ab", width_ratios=(1, 1.25))
     plan, ax = canvas.axes
     field_map(response, ax=plan, cmap="Greys", colourbar=False, title=fit.response)
+    plan.images[0].set_alpha(0.6)  # So that every frame stands out, on a light page or a dark one.
     plan.locator_params(nbins=4)
     frames = [
         Rectangle((0, 0), 0, 0, fill=False, color=colour, linewidth=4, transform=plan.transAxes)

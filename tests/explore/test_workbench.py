@@ -188,6 +188,12 @@ def test_the_family_is_proposed_from_the_response_and_counts_take_an_exposure():
     assert "“Family”" in bench.set(response="sick", family="gaussian").sentence
 
 
+def test_the_presence_of_an_amount_has_no_units():
+    bench = sk.explore.workbench(sk.datasets.hopkins()).set(family="binomial")
+    assert bench._canvas.axes[0].get_title() == "remains"
+    assert bench._canvas.axes[2].get_xlabel() == "remains_ew"
+
+
 def test_a_factor_is_drawn_and_tested_and_no_p_value_is_zero():
     rng = np.random.default_rng(0)
     level = rng.integers(3, size=(20, 20))

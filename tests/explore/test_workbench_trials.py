@@ -146,6 +146,7 @@ def test_years_and_sites_make_six_fields_whose_blocks_are_their_own():
     assert {*bench.fit.random_effects} >= {"field:variety"}
     assert len(bench.fit.random_effects["field:block:rep"]) == 6 * 2 * 6
     assert_reproduced(bench)
+    assert "6 levels of year and site have the same effect" in shown_text(bench.press("Test terms"))
 
 
 def test_mixed_harvests_and_codes_for_no_data_are_not_loaded_until_the_user_decides():
@@ -175,6 +176,14 @@ def test_mixed_harvests_and_codes_for_no_data_are_not_loaded_until_the_user_deci
     assert "On show is monitor.csv (year 2021)" in shown_text(bench)
     offered(bench._files)["Treat -9999 as no data"].click()
     assert "71 of 72 plots" in bench.sentence
+
+
+def test_uneven_latitudes_and_longitudes_are_points_without_asking():
+    rng = np.random.default_rng(0)
+    lon, lat = np.mgrid[:12, :10].reshape(2, -1) * 1e-4 + rng.normal(0, 1e-6, (2, 120))
+    bench = opened(pd.DataFrame({"lat": lat, "lon": lon, "grain": rng.normal(size=120)}))
+    assert re.match("Loaded trial.csv: 120 cells.*as a measured point", bench._files.message)
+    assert_reproduced(bench)
 
 
 def test_workbooks_say_which_sheets_are_on_show():
@@ -268,7 +277,7 @@ def test_advice_names_the_controls_and_no_python():
         ("gotway.hessianfly", 0, "16 levels of gen, G1[36] has the lowest share of y out of n"),
         ("gilmour.serpentine", 0, "107 levels of gen.*All 330 plots"),
         ("besag.met", 1, "64 levels of gen.*1,152 of 1,188 plots"),
-        ("lasrosas.corn", 2, "6 levels of nf, N[45] has the highest yield.*All 3,443 cells"),
+        ("lasrosas.corn", 1, "6 levels of nf, N[45] has the highest yield.*All 3,443 cells"),
         ("wassom.brome.uniformity", 1, "The terms leave .* of yield"),
     ],
 )
@@ -278,3 +287,4 @@ def test_real_trials_need_only_the_first_button_on_offer(fields_folder, name, pr
         assert bench._files.message.startswith("Not loaded")
         bench._files.offers.children[0].click()
     assert re.search(answer, bench.sentence) and not PYTHON.search(shown_text(bench))
+    assert not re.search(r"of field\b|Use “", shown_text(bench))

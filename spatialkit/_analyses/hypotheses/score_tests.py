@@ -89,7 +89,7 @@ def _directions(fit: FitData, data: Observed) -> list[str]:
         raise ValueError(
             Message(
                 f"isotropy compares north-south with east-west neighbours of {fit.response!r}, and "
-                f"the terms {[*fit.linear, *fit.smooth]} do not include both",
+                "the terms do not include both",
                 Remedy(
                     "fit the two terms from with_neighbour_sums",
                     linear=[f"{fit.response}_ns", f"{fit.response}_ew"],

@@ -118,9 +118,8 @@ class Explorer:
         self._gestures, self._ready, self._advice = gestures or Gestures(), ready, advice
         self._main = sweep or next(iter(self.controls))
         self._actions = dict.fromkeys([button] if button else []) | dict(actions or {})
-        self._deferring = self._saved = False
         self._unfolds, self._sketches = unfolds, sketches
-        self._slow = self._rough = False
+        self._deferring = self._slow = self._rough = False
 
         hint = self._gestures.hint
         has_toolbar = bool(play or self._actions or hint)
@@ -142,7 +141,7 @@ class Explorer:
             [panel, picture, self._caption, *below],
             layout={"max_width": f"{max(canvas.size[0], _LEAST_WIDTH)}px"},
         ).add_class("spatialkit-explorer")
-        self._still = Still(self.widget, alt)
+        self._still = Still(self.widget, alt, self._repr_mimebundle_)
         for control in self.controls.values():
             control.add_class("spatialkit-control").observe(self._moved, names="value")
             if make.takes_text(control):
@@ -256,8 +255,7 @@ class Explorer:
         return printable(self._described())
 
     def _ipython_display_(self) -> None:
-        self._still.show(*self._repr_mimebundle_())
-        self._saved = True
+        self._still.show()
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[Bundle, Bundle]:
         # The picture stands in for the controls wherever no kernel is running.
@@ -345,9 +343,7 @@ class Explorer:
         with self._holding():
             self._finish()
             self._picture_widget.sharpen()
-            if self._still.shown and not self._saved:
-                self._still.update(*self._repr_mimebundle_())
-                self._saved = True
+            self._still.update()
 
     def _refresh(
         self,
@@ -392,7 +388,7 @@ class Explorer:
             self._show(self._canvas.render)
 
     def _show(self, paint: Paint) -> None:
-        self._saved = False
+        self._still.is_stale = True
         with self._picture_widget.hold_sync():
             self._picture_widget.show(paint)
             self._picture_widget.zones = [

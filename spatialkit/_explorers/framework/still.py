@@ -4,7 +4,7 @@ A saved widget reopens as "model not found". So a second, static output follows 
 sheet in that output shows whichever of the two is of use.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from html import escape
 from typing import Any
 from zlib import crc32
@@ -57,33 +57,36 @@ def how_to_wake(controls: Mapping[str, widgets.Widget]) -> str:
 class Still:
     """Shows `widget` while its kernel lives, and a static output otherwise.
 
-    `key` is any text that tells this widget from others and is the same at every run.
+    `key` is any text that tells this widget from others and is the same at every run. `bundles`
+    gives the static output, which must have HTML, and its metadata.
     """
 
-    def __init__(self, widget: widgets.DOMWidget, key: str) -> None:
-        self._widget, self._pair = widget, str(crc32(key.encode(errors="replace")))
+    def __init__(
+        self, widget: widgets.DOMWidget, key: str, bundles: Callable[[], tuple[Bundle, Bundle]]
+    ) -> None:
+        self._widget, self._bundles = widget, bundles
+        self._pair = str(crc32(key.encode(errors="replace")))
         self._handle: DisplayHandle | None = None
+        self.is_stale = False
         widget.add_class("spatialkit-live").add_class(f"spatialkit-live-{self._pair}")
 
-    @property
-    def shown(self) -> bool:
-        """Whether a notebook holds the static output."""
-        return self._handle is not None
-
-    def show(self, bundle: Bundle, metadata: Bundle | None = None) -> None:
-        """Display the widget, and behind it `bundle`, which must have HTML."""
+    def show(self) -> None:
+        """Display the widget, and the static output behind it."""
         display({**view_of(self._widget), "text/plain": ""}, raw=True)
         self._handle = self._handle or DisplayHandle()
-        self._handle.display(self._wrapped(bundle), raw=True, metadata=metadata)
+        self._send(self._handle.display)
 
-    def update(self, bundle: Bundle, metadata: Bundle | None = None) -> None:
-        """Replace the static output, so that the notebook is saved as the reader left it."""
-        if self._handle is not None:
-            self._handle.update(self._wrapped(bundle), raw=True, metadata=metadata)
+    def update(self) -> None:
+        """Replace a stale output, so that the notebook is saved as the reader left it."""
+        if self._handle is not None and self.is_stale:
+            self._send(self._handle.update)
 
-    def _wrapped(self, bundle: Bundle) -> Bundle:
+    def _send(self, output: Callable[..., object]) -> None:
+        bundle, metadata = self._bundles()
         html = (
             f'<div class="spatialkit-still spatialkit-still-{self._pair}">{bundle["text/html"]}'
             f"<style>{_STYLE.replace('PAIR', self._pair)}</style></div>"
         )
-        return {**{kind: data for kind, data in bundle.items() if kind != _VIEW}, "text/html": html}
+        del bundle[_VIEW]
+        output(bundle | {"text/html": html}, raw=True, metadata=metadata)
+        self.is_stale = False

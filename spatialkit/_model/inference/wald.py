@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from spatialkit._base.options import choose
 from spatialkit._base.typing import Floats
 from spatialkit._base.warnings import InferenceWarning, warn
+from spatialkit._lattice.provenance.origin import called
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.boundary import bounds
 from spatialkit._model.inference.inference import SMALLEST_PVALUE, not_positive
@@ -222,7 +223,8 @@ def _in_words(values: dict[int, float], design: Design) -> str:
     left, clauses = dict(values), []
     for name, factor in design.factors.items():
         if all(left.get(k) == 0 for k in _columns(name, design)):
-            clauses.append(f"the {len(factor.labels)} levels of {name} have the same effect")
+            levels = f"{len(factor.labels)} levels of {called(design.lattice, name)}"
+            clauses.append(f"the {levels} have the same effect")
             left = {k: value for k, value in left.items() if k not in _columns(name, design)}
     if left:
         stated = (f"of {design.columns[k]} is {value:g}" for k, value in left.items())

@@ -15,6 +15,7 @@ from spatialkit._base.text import listed
 from spatialkit._base.typing import Floats
 from spatialkit._lattice.layout import FIELD, field_boxes, field_names
 from spatialkit._lattice.provenance import trends
+from spatialkit._lattice.provenance.origin import called
 from spatialkit._lattice.recipes import neighbour_recipe
 from spatialkit._model.fitting import cautions, errors
 from spatialkit._model.fitting.result import FitData, state_of
@@ -252,7 +253,7 @@ def _few_degrees_of_freedom(fit: FitData, *, thorough: bool) -> Iterator[Finding
     if not is_patchy and fit.n_sites - fit.n_parameters >= _FEWEST_DF:
         return
     each = information.degrees_of_freedom(state_of(fit), uncertainty(fit).df, smooth=thorough)
-    if few := [name for name in each if each[name] < _FEWEST_DF]:
+    if few := [called(fit.lattice, name) for name in each if each[name] < _FEWEST_DF]:
         found = (
             f"The standard errors of {listed(few)} are themselves uncertain, with as few as "
             f"{min(each.values()):.0f} degrees of freedom: there are few independent "

@@ -36,7 +36,8 @@ def _prepared(
 ) -> Lattice:
     field, amount = source.lattice, source.lattice[response]
     if as_presence:
-        field = field.assign(**{response: (amount > 0).where(amount.notnull())})
+        presence = (amount > 0).where(amount.notnull()).assign_attrs(units="")
+        field = field.assign(**{response: presence})
     return field.assign(**{name: field.neighbour_sum(response, to, edge=edge) for name, to in sums})
 
 
@@ -153,7 +154,8 @@ class Analysis:
         lines = [source.code]
         if self.as_presence:
             lines.append(f"amount = field[{self.response!r}]")
-            lines.append(assigning(self.response, "(amount > 0).where(amount.notnull())"))
+            lines.append("presence = (amount > 0).where(amount.notnull()).assign_attrs(units='')")
+            lines.append(assigning(self.response, "presence"))
         taken = set(source.lattice.variables) - set(self._new_sums)
         lines += summing(self.response, self._new_sums, self.edge, taken)
         if self.effects != "none":

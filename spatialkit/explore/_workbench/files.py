@@ -15,10 +15,10 @@ from spatialkit._api.lattice import Lattice
 from spatialkit._api.reading import read_lattice
 from spatialkit._base.files import write_file
 from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.text import listed
 from spatialkit._base.warnings import SpatialkitWarning
 from spatialkit._explorers.framework.controls import button, rows
 from spatialkit._io.read import FORMATS, column_names
+from spatialkit._lattice.coordinates import compass
 from spatialkit.explore._workbench.layout import show, words
 from spatialkit.explore._workbench.options import OptionsForm, button_label, wording
 from spatialkit.explore._workbench.script import reading
@@ -102,10 +102,18 @@ class FilePanel:
                 self._refuse(f"{name}: {' '.join(map(_plain, doubts))}")
             else:
                 self._showing, self._fresh = source.title, False
-                said = [f"Loaded {source.title}.", *(f"Note: {_plain(note)}" for note in notes)]
+                points = " Each line is read as a measured point." * (
+                    options.get("layout") == "points"
+                )
+                said = [
+                    f"Loaded {source.title}.{points}",
+                    *(f"Note: {_plain(note)}" for note in notes),
+                ]
                 self._say(" ".join(said), _style.ORANGE if notes else _style.GREEN)
         remedies = [each for note in notes for each in note.remedies if isinstance(each, Remedy)]
-        self.form.ask(remedies, _columns(content, options))
+        self.form.ask(remedies, columns := _columns(content, options))
+        if remedies and "layout" not in options and _is_surveyed(remedies[0], columns):
+            return self._follow(remedies[0])
         actions = {button_label(each): partial(self._follow, each) for each in remedies}
         actions |= {"Load it as it is": partial(self._waive, doubts)} if doubts else {}
         self.offers.children = [button(label, act) for label, act in actions.items() if label]
@@ -181,6 +189,12 @@ def _is_doubt(note: Message) -> bool:
     return any(isinstance(each, Remedy) and each.options.keys() & _DOUBTS for each in note.remedies)
 
 
+def _is_surveyed(remedy: Remedy, columns: list[str]) -> bool:
+    """Whether the reader suggests measured points, and latitudes and longitudes bear that out."""
+    kinds = {compass.geographic(name, {}) for name in columns}
+    return remedy.options == {"layout": "points"} and kinds >= {"latitude", "longitude"}
+
+
 def _source(
     lattice: Lattice,
     name: str,
@@ -193,14 +207,8 @@ def _source(
     if isinstance(content, bytes):
         with suppress(OSError):  # The code then looks for the file beside the notebook.
             path = _keep_upload(name, content)
-    stack = options.get("stack", [])
-    return Source(
-        lattice,
-        name,
-        reading(path, content, options),
-        stacked_by=listed([stack] if isinstance(stack, str) else stack),
-        notes=tuple(dict.fromkeys(as_sentence(note.found) for note in notes)),
-    )
+    found = dict.fromkeys(as_sentence(note.found) for note in notes)
+    return Source(lattice, name, reading(path, content, options), tuple(found))
 
 
 def _columns(content: bytes | Path, options: dict[str, Any]) -> list[str]:

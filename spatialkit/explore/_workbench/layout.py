@@ -17,7 +17,9 @@ WIDTH = "930px"
 _SIDE, _HEIGHT, _PAGE = 310, 476, PICTURE_SIZE[1] + 4
 
 _STYLE = """<style>
-.spatialkit-workbench .spatialkit-pages > :last-child { padding: 2px 4px; }
+.spatialkit-workbench .spatialkit-pages > :last-child {
+  padding: 2px 4px; background: var(--jp-layout-color0);
+}
 .spatialkit-workbench .spatialkit-pages [role=tab],
 .spatialkit-workbench .spatialkit-pages .p-TabBar-tab { min-width: 0; }
 .spatialkit-workbench .jp-RenderedHTMLCommon { font-size: 13px; padding-right: 0; }
@@ -28,12 +30,21 @@ _STYLE = """<style>
   font-size: 13px !important; line-height: 16px !important;
 }
 .spatialkit-workbench .spatialkit-terms { border-top: 1px solid var(--jp-border-color2, #ddd); }
+/* A choice that is too long to stand beside its label goes under it. */
+.spatialkit-side .widget-dropdown { flex-wrap: wrap; height: auto; }
+.spatialkit-side .widget-dropdown > select {
+  field-sizing: content; flex: 1 0 auto; width: auto; max-width: 100%;
+  height: var(--jp-widgets-inline-height);
+}
+.spatialkit-workbench input { padding: 4px !important; }
+.spatialkit-workbench ::placeholder { font-size: 11px; }
 .spatialkit-workbench .spatialkit-tests { flex: none; }
 .spatialkit-tests .widget-button { flex-grow: 1 !important; padding: 0 4px; }
 .spatialkit-terms .widget-dropdown { --jp-widgets-inline-height: 25px; }
 .spatialkit-terms .widget-dropdown:not(.spatialkit-in-use) select { opacity: 0.7; }
 .spatialkit-terms .spatialkit-in-use :is(label, select) { font-weight: bold; }
 .spatialkit-terms .spatialkit-in-use select { border-color: var(--jp-brand-color1, #1976d2); }
+.spatialkit-terms .widget-label { min-width: 45%; max-width: 100%; }
 .spatialkit-terms select { font-size: 12px; }
 .widget-html:has(.spatialkit-download) { margin: 2px; height: 28px; flex: none; }
 a.spatialkit-download { margin: 0; vertical-align: top;
@@ -55,7 +66,7 @@ def beside(control: widgets.Widget) -> widgets.Widget:
 
 def in_form(control: widgets.Widget) -> widgets.Widget:
     """Fit a control to the form for reading a file, two to a row."""
-    control.style.description_width = "96px"
+    control.style.description_width = "98px"
     control.layout = widgets.Layout(width="calc(50% - 4px)", min_width="240px")
     return control
 
@@ -87,6 +98,7 @@ def frame(
     column = {"height": f"{_HEIGHT}px", "overflow": "hidden", "min_width": "0"}
     toolbar = rows(tools).add_class("spatialkit-tests")
     side = widgets.VBox([*controls, toolbar], layout=column | {"flex": f"0 0 {_SIDE}px"})
+    side.add_class("spatialkit-side")
     main = widgets.VBox([pages, caption], layout=column | {"flex": "1 1 480px"})
     top[0].layout.flex = "1 1 auto"
     return [widgets.HTML(_STYLE, layout={"display": "none"}), widgets.HBox(top), rows([side, main])]

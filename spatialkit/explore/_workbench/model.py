@@ -62,7 +62,7 @@ class TermChooser(widgets.Box):
         for name, (label, roles) in terms.items():
             entries = {_LEFT_OUT: _LEFT_OUT} | {role.label: key for key, role in roles.items()}
             row = self.rows[name] = dropdown(label, entries)
-            row.style.description_width = "45%"
+            row.style.description_width = "initial"
             row.layout = widgets.Layout(width="auto", flex="0 0 auto", margin="0 2px")
             row.observe(self._chosen, names="value")
         self.children = list(self.rows.values())
@@ -156,6 +156,9 @@ class ModelControls:
             return self._roles_setting(option, value)
         if option not in self.controls or self.controls[option].layout.display == "none":
             return None
+        if option == "bandwidth" and value is ...:  # Such advice is always to smooth more.
+            return "widen “Bandwidth”"
+        value = "both" if option == "effects" and value is ... else value
         widget = self.controls[option]
         entries = dict(widget.options)
         value = next(iter(entries.values())) if value is None else value

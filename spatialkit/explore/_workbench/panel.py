@@ -225,7 +225,9 @@ class Workbench(Explorer):
             self._pages[title].value = words(NO_FIT)
         self._checks = diagnose(analysis.fit)
         summary = results.summary_html(analysis.summary, self._worded)
-        self._pages["Fit"].value = rendered(summary)
+        self._pages["Fit"].value = "".join(map(words, verdicts.glossary(analysis))) + rendered(
+            summary
+        )
         checks = results.checks_html(analysis.fit, self._checks, self._worded)
         self._pages["Checks"].value = rendered(checks) + words("The report has their plots.")
         self._analysis = analysis
@@ -254,7 +256,7 @@ class Workbench(Explorer):
         contents = Contents(
             title=f"A model of {analysis.response} in {source.label}",
             source=source.title,
-            notes=[*source.notes, *verdicts.assumptions(analysis)],
+            notes=[*source.notes, *verdicts.assumptions(analysis), *verdicts.glossary(analysis)],
             tests={done: test.claim for test, done in self._results.items()},
             rankings=[ranking] if ranking else [],
             wording=lambda message: Message.of(message).worded(lambda _: None),

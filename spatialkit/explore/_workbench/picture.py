@@ -149,6 +149,8 @@ def _map(ax: Axes, variable: xr.DataArray, **options: Any) -> None:
     field_map(variable, ax=ax, **options)
     ax.set_title(_style.axis_label(variable, _style.shortened(str(variable.name), _LONGEST_NAME)))
     ax.locator_params(nbins=4)
+    for name in ax.texts:  # Of the fields in a stack.
+        name.set_fontsize(min(name.get_fontsize(), 9))
     for key in ax.child_axes:  # The title says what its label would.
         key.set_ylabel("")
 

@@ -11,7 +11,7 @@ import numpy as np
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.text import listed
 from spatialkit._lattice.layout import FIELD, field_boxes, field_names, fields_of
-from spatialkit._lattice.provenance.origin import origin
+from spatialkit._lattice.provenance.origin import called, origin
 from spatialkit._lattice.recipes import neighbour_recipe, stencil
 from spatialkit._model.fitting.errors import FEWEST_DF
 from spatialkit._model.specification.formula import in_formula
@@ -43,15 +43,11 @@ class Offer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A lattice, what to call it, and the Python that puts it in `field`.
-
-    `stacked_by` names what tells a stack's fields apart, and `notes` what the reader warned of.
-    """
+    """A lattice, what to call it, the Python that puts it in `field`, and the reader's warnings."""
 
     lattice: Lattice
     label: str
     code: str
-    stacked_by: str = ""
     notes: tuple[str, ...] = ()
 
     @cached_property
@@ -61,7 +57,7 @@ class Source:
         present = recorded(self.lattice)
         size = f"{present.sum():,} {unit(self.lattice)}s"
         if fields := field_names(self.lattice):
-            by = f", one for each {self.stacked_by}" * bool(self.stacked_by)
+            by = f", one for each {self.called(FIELD)}" * (self.called(FIELD) != FIELD)
             return f"{name}: {size} in a stack of {len(fields)} fields{by} ({listed(fields)})"
         (down, across), (rows, columns) = self.directions, self.lattice.shape
         gaps = f", which leaves {(~present).sum():,} places empty" * (not present.all())
@@ -83,7 +79,7 @@ class Source:
     def called(self, name: str) -> str:
         """What the file calls a variable, a position, or the fields of a stack."""
         own = dict(zip(self.lattice.dims, self.directions, strict=True))
-        return (self.stacked_by if name == FIELD else own.get(name)) or name
+        return own.get(name) or called(self.lattice, name)
 
     @cached_property
     def columns(self) -> Columns:

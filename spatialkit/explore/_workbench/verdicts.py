@@ -25,10 +25,14 @@ def assumptions(analysis: Analysis) -> Iterator[str]:
     """What the fit itself cannot say of how it came about."""
     if analysis.as_presence:
         yield f"Here {analysis.response} is 1 wherever it was above 0."
-    if FIELD in analysis.terms and (name := analysis.source.called(FIELD)) != FIELD:
-        yield f"“{FIELD}” stands for {name}."
     if analysis.absorbs_fields:
         yield "The effects give each field its own level."
+
+
+def glossary(analysis: Analysis) -> Iterator[str]:
+    """The one name in the coefficients and in the code that is not the file's own."""
+    if FIELD in analysis.terms and (name := analysis.source.called(FIELD)) != FIELD:
+        yield f"“{FIELD}” stands for {name}."
 
 
 def _questions(analysis: Analysis) -> Iterator[str]:
