@@ -180,7 +180,7 @@ def test_mixed_harvests_and_codes_for_no_data_are_not_loaded_until_the_user_deci
 
 def test_uneven_latitudes_and_longitudes_are_points_without_asking():
     rng = np.random.default_rng(0)
-    lon, lat = np.mgrid[:12, :10].reshape(2, -1) * 1e-4 + rng.normal(0, 1e-6, (2, 120))
+    lon, lat = np.mgrid[:12, :10].reshape(2, -1) * 1e-4 + rng.normal(0, 8e-6, (2, 120))
     bench = opened(pd.DataFrame({"lat": lat, "lon": lon, "grain": rng.normal(size=120)}))
     assert re.match("Loaded trial.csv: 120 cells.*as a measured point", bench._files.message)
     assert_reproduced(bench)
