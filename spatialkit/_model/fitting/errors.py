@@ -237,12 +237,9 @@ def kriged(state: FitState) -> Floats:
 def dispersion(
     state: FitState, variance: float, variables: list[np.ndarray], trials: Numbers
 ) -> Numbers:
-    """The variance of the Pearson residual at some sites, given its average."""
-    family, relative, (rho, at_sites) = (
-        state.family,
-        variance_function(state),
-        _overdispersion(state),
-    )
+    """Some sites' variance over the family's, given the Pearson residuals' average variance."""
+    family, relative = state.family, variance_function(state)
+    rho, at_sites = _overdispersion(state)
     if rho:
         average = np.mean(at_sites * relative(site_variables(state)))
         variance *= (1 + rho * family.growth(family.mean(variables[0]), trials)) / average

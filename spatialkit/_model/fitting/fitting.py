@@ -91,15 +91,15 @@ def _solve(
         return estimates[-1].residuals
 
     sizes: dict[str, Any] = {"offset": design.offset, "trials": design.trials}
-    rounds = 0
+    rounds, is_mixed = 0, options["errors"] or design.random
+    family = design.family.with_errors() if is_mixed else design.family
     while True:
-        family = design.family.with_errors() if error_fit else design.family
         try:
             scoring = local_scoring(design.y, family, least_squares, **sizes, start=start)
         except SeparationError:
             raise ValueError(failures.separation(design, tuple(estimates))) from None
         state = FitState(design, options, estimates[-1], record, scoring, error_fit)
-        if not (options["errors"] or design.random) or rounds == errors.rounds(state):
+        if not is_mixed or rounds == errors.rounds(state):
             return state
         error_fit = errors.fit_errors(state, spatial=bool(options["errors"]))
         start, rounds = scoring.predictor, rounds + 1

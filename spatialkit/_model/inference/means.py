@@ -138,7 +138,10 @@ def _own_level(state: FitState) -> tuple[float, float]:
     """
     residuals = state.estimate.residuals[state.kept]
     weights = np.ones(len(residuals)) if state.weights is None else state.weights[state.kept]
-    nugget = state.family.dispersion(errors.described(state).model.nugget, np.inf)
+    nugget, design = errors.described(state).model.nugget, state.design
+    if design.family.is_discrete:  # The nugget is at least the variance of the counts themselves.
+        own = design.trials * design.family.fitted_to(design.y, state.mean).weights(state.mean)
+        nugget = max(nugget, np.average(weights / own[state.kept], weights=weights))
     return state.estimate.level + np.average(residuals, weights=weights), nugget / weights.sum()
 
 

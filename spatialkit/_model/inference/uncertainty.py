@@ -186,7 +186,9 @@ def sums_of(state: FitState, columns: Iterable[Floats], count: int) -> tuple[Cov
     (source, variance), variables = error_source(state), errors.site_variables(state)
     sums = WeightedSums(columns, count, source, state.design.places)
     added, mean = feedback(errors.regression(state), sums.weights, _offsets(state))
-    own = errors.dispersion(state, variance, variables, state.design.trials) / variance
+    trials = state.design.trials
+    own = errors.dispersion(state, variance, variables, trials) / variance
+    own = own * (state.family.effective_trials(trials) / trials)  # The weights hold the rest.
     changes = errors.variance_function(state).errors(variables)
     return sums.covariance(own, changes, added), mean
 

@@ -71,8 +71,9 @@ def local_scoring(
     for number in track(range(MOST_PASSES), total=None, description="Local scoring"):
         mean = family.mean(predictor)
         if number or start is not None:
-            family = family.fitted_to(y, mean)
-        weights, step = trials * family.weights(mean), (y - mean) / family.slope(mean)
+            family = family.fitted_to(y, mean, trials)
+        weights = family.effective_trials(trials) * family.weights(mean)
+        step = (y - mean) / family.slope(mean)
         choose = size > _CHOOSE_ABOVE and number < _MOST_CHOICES
         try:
             step -= fit(predictor + step - offset, weights, choose)

@@ -95,7 +95,7 @@ class Family(ABC):
         """Why these numbers, with NaN at missing sites, cannot be such a response; or None."""
         return None
 
-    def fitted_to(self, y: Floats, mean: Floats) -> Self:
+    def fitted_to(self, y: Floats, mean: Floats, trials: Numbers = 1) -> Self:
         """The family with any parameter of its own estimated, given the means."""
         return self
 
@@ -103,8 +103,16 @@ class Family(ABC):
         """What the dispersion grows in proportion to, if the sites' own means vary at random."""
         return 0.0
 
+    def effective_trials(self, trials: Numbers) -> Numbers:
+        """How many independent trials would tell as much."""
+        return trials
+
     def with_errors(self) -> "Family":
-        """The family once correlated errors or random effects are added to its predictor."""
+        """The family once correlated errors or random effects are added to its predictor.
+
+        They add to its variance. Weights that ignored this would leave the pattern of the means,
+        or of the trials, in the Pearson residuals, whose correlation would not be stationary.
+        """
         return self
 
     def dispersion(self, estimate: Numbers, trials: Numbers = 1) -> Numbers:
@@ -170,6 +178,9 @@ class Binomial(Family):
     def growth(self, mean: Floats, trials: Numbers = 1) -> Numbers:
         return trials - 1
 
+    def with_errors(self) -> Family:
+        return MixedBinomial()
+
     def dispersion(self, estimate: Numbers, trials: Numbers = 1) -> Numbers:
         return np.clip(estimate, 1.0, trials)  # One trial has no room to vary more.
 
@@ -196,6 +207,37 @@ class Binomial(Family):
         within = np.clip((dispersion - 1) / np.maximum(trials - 1, 1), 1e-7, 0.99)
         mean = np.clip(mean, 1e-12, 1 - 1e-12)
         return mean * (1 / within - 1), (1 - mean) * (1 / within - 1)
+
+
+@dataclass(frozen=True)
+class MixedBinomial(Binomial):
+    """Successes whose chance varies from site to site, so that a site's trials are correlated."""
+
+    within: float = 0.0
+
+    def fitted_to(self, y: Floats, mean: Floats, trials: Numbers = 1) -> Self:
+        """By moments: the squared Pearson residuals then average 1."""
+        from scipy.optimize import brentq
+
+        squares = (y - mean) ** 2 / self.variance(mean)
+
+        def excess(within: float) -> float:
+            return float(np.mean(squares * type(self)(within).effective_trials(trials)) - 1)
+
+        if np.all(np.equal(trials, 1)) or excess(0.0) <= 0:
+            return type(self)()
+        return type(self)(float(brentq(excess, 0.0, 1.0)) if excess(1.0) < 0 else 1.0)
+
+    def effective_trials(self, trials: Numbers) -> Numbers:
+        return trials / (1 + self.within * (trials - 1))
+
+    def dispersion(self, estimate: Numbers, trials: Numbers = 1) -> Numbers:
+        return super().dispersion(estimate * (1 + self.within * (trials - 1)), trials)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        text = f"a site's trials correlate at {self.within:.3g}, since they share its error"
+        return {"Variance": text} if self.within else {}
 
 
 class Poisson(Family):
@@ -277,7 +319,7 @@ class NegativeBinomial(Poisson):
         clumped = (y + self.size) * np.log((y + self.size) / (mean + self.size))
         return np.maximum(2 * (_log_ratio(y, mean) - clumped), 0.0)
 
-    def fitted_to(self, y: Floats, mean: Floats) -> Self:
+    def fitted_to(self, y: Floats, mean: Floats, trials: Numbers = 1) -> Self:
         from scipy.optimize import brentq
         from scipy.special import digamma
 
@@ -301,11 +343,7 @@ class NegativeBinomial(Poisson):
 
 
 class MixedPoisson(NegativeBinomial):
-    """Poisson counts whose means are multiplied by correlated errors.
-
-    Their variance is then the negative binomial's. Weights from the Poisson variance would leave
-    the pattern of the means in the Pearson residuals, whose correlation is not stationary.
-    """
+    """Poisson counts whose means are multiplied by errors, which gives them this variance too."""
 
     name = "poisson"
 
