@@ -200,25 +200,31 @@ def _concurvity(fit: FitData) -> Iterator[Finding]:
     yield Finding("Regressors", bool(advice), found, advice)
 
 
-def _few_strips(fit: FitData) -> Iterator[Finding]:
-    """A variable that is laid out in a few strips has those for its replicates, not the sites."""
+def _strips(fit: FitData) -> Iterator[tuple[str, int]]:
+    """Each variable that is constant along the rows (axis 0) or the columns, with that axis."""
     design, boxes = state_of(fit).design, field_boxes(fit.lattice)
     for name in (name for name in design.variables if name not in (*fit.lattice.dims, FIELD)):
         for axis, effects in enumerate(("rows", "columns")):
-            if not trends.is_absorbed(design.grid(name), effects, boxes):
-                continue
-            values = design.data([name])[name]
-            by_line = pd.Series(values).groupby(design.places.lines(axis)).first()
-            n_strips, n_levels = int((by_line != by_line.shift()).sum()), by_line.nunique()
-            if n_strips <= _FEW_STRIPS:
-                found = (
-                    f"{name} is laid out in only {n_strips} strips of {fit.lattice.dims[axis]}, so "
-                    "whatever else differs between those strips is credited to it."
-                )
-                # Several named levels with one strip each are usually blocks, and meant for that.
-                is_blocks = n_strips == n_levels > 2 and name in design.categorical
-                cure = Message("", "if it is a treatment, repeat it in more strips")
-                yield Finding("Replication", not is_blocks, found, cure)
+            if trends.is_absorbed(design.grid(name), effects, boxes):
+                yield name, axis
+
+
+def _few_strips(fit: FitData) -> Iterator[Finding]:
+    """A variable that is laid out in a few strips has those for its replicates, not the sites."""
+    design = state_of(fit).design
+    for name, axis in _strips(fit):
+        values = design.data([name])[name]
+        by_line = pd.Series(values).groupby(design.places.lines(axis)).first()
+        n_strips, n_levels = int((by_line != by_line.shift()).sum()), by_line.nunique()
+        if n_strips <= _FEW_STRIPS:
+            found = (
+                f"{name} is laid out in only {n_strips} strips of {fit.lattice.dims[axis]}, so "
+                "whatever else differs between those strips is credited to it."
+            )
+            # Several named levels with one strip each are usually blocks, and meant for that.
+            is_blocks = n_strips == n_levels > 2 and name in design.categorical
+            cure = Message("", "if it is a treatment, repeat it in more strips")
+            yield Finding("Replication", not is_blocks, found, cure)
 
 
 def _adjacent(fit: FitData) -> float:
@@ -249,7 +255,7 @@ def _trends(fit: FitData) -> Iterator[Finding]:
 
 def _few_degrees_of_freedom(fit: FitData, *, thorough: bool) -> Iterator[Finding]:
     # A faint field that is fitted by chance also costs degrees of freedom, but is no fault.
-    is_patchy = _adjacent(fit) > 3 / np.sqrt(fit.n_sites)
+    is_patchy = _adjacent(fit) > 3 / np.sqrt(fit.n_sites) or any(_strips(fit))
     if not is_patchy and fit.n_sites - fit.n_parameters >= _FEWEST_DF:
         return
     each = information.degrees_of_freedom(state_of(fit), uncertainty(fit).df, smooth=thorough)
@@ -257,7 +263,7 @@ def _few_degrees_of_freedom(fit: FitData, *, thorough: bool) -> Iterator[Finding
         found = (
             f"The standard errors of {listed(few)} are themselves uncertain, with as few as "
             f"{min(each.values()):.0f} degrees of freedom: there are few independent "
-            f"{'patches on that scale' if is_patchy else 'sites to spare'}."
+            f"{'strips or patches on that scale' if is_patchy else 'sites to spare'}."
         )
         cure = Message("", "read those p-values as rough")
         yield Finding("Degrees of freedom", True, found, cure)
