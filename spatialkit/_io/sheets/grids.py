@@ -17,7 +17,6 @@ from spatialkit._io.options import FOR_POINTS, Options
 from spatialkit._io.sheets.cells import SheetCells
 from spatialkit._io.sheets.numbers import (
     Parsed,
-    batch_readings,
     is_missing,
     is_number,
     is_word,
@@ -333,9 +332,10 @@ def _doubt(what: str, *options: str) -> ValueError:
 
 def _numbers(texts: np.ndarray) -> Floats:
     """Read cells roughly: a doubtful mark counts as decimal, and anything else as NaN."""
-    point, comma = batch_readings(texts.ravel())
+    parsed = Parsed.of(texts, np.arange(len(texts)))
+    point, comma = parsed.point, parsed.comma
     values = np.where(np.isnan(point) | (np.abs(comma) < np.abs(point)), comma, point)
-    return np.where(np.abs(values) < 1e100, values, np.nan).reshape(texts.shape)
+    return np.where(np.abs(values) < 1e100, values, np.nan)[parsed.codes]
 
 
 def _are_words(texts: np.ndarray, options: Options) -> bool:

@@ -48,7 +48,7 @@ def readings(text: str) -> tuple[float, float]:
     return point, comma
 
 
-def batch_readings(texts: np.ndarray) -> Floats:
+def _batch_readings(texts: np.ndarray) -> Floats:
     """Return `readings` of many cells as two rows, at NumPy's speed if they are all plain."""
     if _ALL_PLAIN.fullmatch(" ".join(texts) + " ") and not any(" " in text for text in texts):
         values = texts.astype(np.float64)
@@ -93,7 +93,7 @@ class Parsed:
         """Read `texts`, whose rows come from `lines` of the file."""
         codes, distinct = pd.factorize(texts.ravel())
         batches = np.array_split(distinct, len(distinct) // 2000 + 1)
-        point, comma = np.concatenate([batch_readings(batch) for batch in batches], axis=1)
+        point, comma = np.concatenate([_batch_readings(batch) for batch in batches], axis=1)
         for word_for_missing in missing:
             point[distinct == word_for_missing] = comma[distinct == word_for_missing] = np.nan
         word = np.isnan(point) & np.isnan(comma)

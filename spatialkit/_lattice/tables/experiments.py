@@ -74,7 +74,7 @@ def overlapping_columns(table: pd.DataFrame, points: Floats, cells: Indices) -> 
     if not codes:
         return []
     few, named = table[list(codes)], [name for name in codes if _is_named(table[name])]
-    apart = _one_of_each(few, cells) or _one_of_each(few, _joined(*map(_codes, points.T)))
+    apart = _one_of_each(few, cells) or _one_of_each(few, pd.factorize(points @ [1, 1j])[0])
 
     def is_suspect(name: str) -> bool:
         groups = [codes[each] for each in (*chosen, name)]
@@ -147,7 +147,7 @@ def _few_valued(table: pd.DataFrame, most: int) -> list[str]:
     return [name for name in table.columns if 1 < table[name].nunique(dropna=False) <= most]
 
 
-def _codes(column: pd.Series | Floats) -> Indices:
+def _codes(column: pd.Series) -> Indices:
     return pd.factorize(column, use_na_sentinel=False)[0]
 
 
