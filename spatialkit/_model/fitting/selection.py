@@ -163,33 +163,29 @@ def choose_bandwidths(
     widening = 1.0
     if settings.method.joint and not settings.stabilise:
         widening = _widening(sample, settings, best, widest)
-        if np.any(widening * best > 2 * LIKE_PILOT * limits):
-            cause = (
-                "thin tails need a bandwidth so wide that a linear term, which is partly a curve "
-                "of a smooth one, absorbs some of that curve; its slope may be biased"
-            )
-            cures = Remedy("use trim=0.01", trim=0.01), Remedy("use stabilise=True", stabilise=True)
-            warn(Message(cause, *cures), InferenceWarning)
-    by_name = dict(zip(design.bandwidths, curves, strict=True))
-    return np.minimum(widening * best, widest), CrossValidation(
-        leave_out="site" if leave_out == "site" else "neighbourhood",
-        curves={
-            name: pd.Series(c.scores, pd.Index(c.candidates, name="bandwidth"), name=name)
-            for name, c in by_name.items()
-        },
-        best=pd.Series(best, design.bandwidths, name="bandwidth"),
-        edge={
-            name: {0: "lower", len(c.scores) - 1: "upper"}.get(c.best)
-            for name, c in by_name.items()
-        },
-        widening=widening,
-        generalised=not exact,
-        limited=tuple(
-            name
-            for name, c in by_name.items()
-            if c.scores[c.best] > c.scores.min() * (1 + 1e-6) > 0
-        ),
-    )
+        _warn_if_too_wide(widening * best, limits)
+    scores, edge, limited = {}, {}, []
+    for name, curve in zip(design.bandwidths, curves, strict=True):
+        scores[name] = pd.Series(
+            curve.scores, pd.Index(curve.candidates, name="bandwidth"), name=name
+        )
+        edge[name] = {0: "lower", len(curve.scores) - 1: "upper"}.get(curve.best)
+        if curve.scores[curve.best] > curve.scores.min() * (1 + 1e-6) > 0:
+            limited.append(name)
+    left_out = "site" if leave_out == "site" else "neighbourhood"
+    chosen = pd.Series(best, design.bandwidths, name="bandwidth")
+    record = CrossValidation(left_out, scores, chosen, edge, widening, tuple(limited), not exact)
+    return np.minimum(widening * best, widest), record
+
+
+def _warn_if_too_wide(bandwidths: Floats, limits: Floats) -> None:
+    if np.any(bandwidths > 2 * LIKE_PILOT * limits):
+        cause = (
+            "thin tails need a bandwidth so wide that a linear term, which is partly a curve of a "
+            "smooth one, absorbs some of that curve; its slope may be biased"
+        )
+        cures = Remedy("use trim=0.01", trim=0.01), Remedy("use stabilise=True", stabilise=True)
+        warn(Message(cause, *cures), InferenceWarning)
 
 
 def _widening(sample: Sample, settings: Settings, best: Floats, widest: Floats) -> float:

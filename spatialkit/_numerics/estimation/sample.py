@@ -154,10 +154,9 @@ class Sample:
             squares = self.products[1:, 1:] - fitted.T @ (2 * sums - self.gram @ fitted)
             spare = basis.n_sites - self.reduced.n_fixed - 2 * np.vdot(solve, self.gram)
             left.append(squares / max(spare, 1.0))
-        noise = np.linalg.eigvals(np.linalg.pinv(left[1] / scales) @ (left[0] / scales)).real.min(
-            initial=1.0
-        )
-        return _share(float(noise), 1 - float(noise))
+        ratios = np.linalg.eigvals(np.linalg.pinv(left[1] / scales) @ (left[0] / scales))
+        noise = float(ratios.real.min(initial=1.0))
+        return _share(noise, 1 - noise)
 
     @cached_property
     def reduced(self) -> "Reduced":
@@ -207,10 +206,8 @@ class Reduced:
         A ridge is the noise variance over the variance of what the pilot misses. Both are measured
         at fixed bandwidths, so the result does not depend on how the fit's own were come by.
         """
-        basis = self.basis
-        spreads = basis.spreads
-        noise = self.residual_variance(2 * narrowest(basis.n_sites) * spreads)
-        curves = self.residual_variance(np.full(len(spreads), np.inf)) - noise
+        noise = self.residual_variance(2 * narrowest(self.basis.n_sites) * self.basis.spreads)
+        curves = self.residual_variance(np.inf * self.basis.spreads) - noise
         return _share(max(noise, self.least_variance), curves)
 
 
