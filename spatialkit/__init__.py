@@ -51,7 +51,7 @@ __all__ = [
 
 # The rest loads when it is first used, because SciPy, matplotlib and ipywidgets are slow to.
 _HOMES = {
-    "AutoNormalFit": "_analyses.comparators.auto_normal_result",
+    "AutoNormalFit": "_analyses.comparators.auto_normal",
     "TestResult": "_model.inference.test_result",
     "compare": "_analyses.comparators.table",
     "monte_carlo": "_analyses.studies.monte_carlo",
@@ -71,7 +71,7 @@ if _TYPE_CHECKING:
         teach,
         theory,
     )
-    from spatialkit._analyses.comparators.auto_normal_result import AutoNormalFit
+    from spatialkit._analyses.comparators.auto_normal import AutoNormalFit
     from spatialkit._analyses.comparators.table import compare
     from spatialkit._analyses.studies.monte_carlo import monte_carlo
     from spatialkit._analyses.studies.summary import summarise_study

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from spatialkit._api.fit_analyses import FitAnalyses
 from spatialkit._api.fit_errors import FitErrors
-from spatialkit._api.fit_hypotheses import FitHypotheses
 from spatialkit._api.fit_inference import FitInference
-from spatialkit._api.fit_simulation import FitSimulation
 from spatialkit._base.typing import Seed
 from spatialkit._lattice.lattice import LatticeData, LatticeT
 from spatialkit._model.fitting import fitting, prediction
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
     from spatialkit._model.reporting.diagnostics import Diagnostics
 
 
-class Fit(FitInference, FitErrors, FitHypotheses[LatticeT], FitSimulation[LatticeT]):
+class Fit(FitInference, FitErrors, FitAnalyses[LatticeT]):
     """A fitted model (1.2). `Lattice.fit` makes it, and its repr is its summary.
 
     Attributes

@@ -13,7 +13,7 @@ from spatialkit._lattice.provenance import detrend
 from spatialkit._model.inference.test_result import TestResult
 
 if TYPE_CHECKING:
-    from spatialkit._analyses.comparators.auto_normal_result import AutoNormalFit
+    from spatialkit._analyses.comparators.auto_normal import AutoNormalFit
 
 
 class LatticeAnalyses(LatticeData):
@@ -68,9 +68,7 @@ class LatticeAnalyses(LatticeData):
         """
         from spatialkit._analyses.comparators.auto_normal import fit_auto_normal
 
-        return fit_auto_normal(
-            self, response, method=method, order=order, codings=codings, isotropic=isotropic
-        )
+        return fit_auto_normal(self, response, method, order, codings, isotropic)
 
     def moran(
         self,
@@ -119,9 +117,7 @@ class LatticeAnalyses(LatticeData):
         """
         from spatialkit._analyses.comparators.autocorrelation import moran
 
-        return moran(
-            self, name, which=which, alternative=alternative, n_resamples=n_resamples, rng=rng
-        )
+        return moran(self, name, which, alternative, n_resamples, rng)
 
     def correlogram(self, name: str, *, max_lag: int | None = None) -> xr.Dataset:
         """The correlation between sites, by direction and by distance in steps.

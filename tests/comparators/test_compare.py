@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import spatialkit as sk
-from spatialkit._analyses.comparators.blocks import fold_numbers
-from spatialkit._analyses.comparators.held_out import held_out_predictions
+from spatialkit._analyses.comparators.held_out import fold_numbers, held_out_predictions
 
 WHOLE = [(slice(None), slice(None))]
 

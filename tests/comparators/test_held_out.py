@@ -9,8 +9,11 @@ from scipy.ndimage import gaussian_filter
 from scipy.stats import poisson
 
 import spatialkit as sk
-from spatialkit._analyses.comparators.blocks import fold_numbers
-from spatialkit._analyses.comparators.held_out import held_out_predictions, std_error_of_mean
+from spatialkit._analyses.comparators.held_out import (
+    fold_numbers,
+    held_out_predictions,
+    std_error_of_mean,
+)
 from spatialkit._lattice.layout import field_boxes
 
 SUMS = ["grain_ns", "grain_ew"]

@@ -32,11 +32,10 @@ _BLOCK_SITES = 2**18
 def moran(
     lattice: LatticeData,
     name: str,
-    *,
-    which: str | Sequence[Offset] = "rook",
-    alternative: str = "greater",
-    n_resamples: int | None = None,
-    rng: Seed = None,
+    which: str | Sequence[Offset],
+    alternative: str,
+    n_resamples: int | None,
+    rng: Seed,
 ) -> TestResult:
     """Moran's I, with a test that the values are arranged at random."""
     values, offsets = _varying_within_fields(lattice, name), stencil(which)

@@ -1,13 +1,18 @@
-"""Predicting each fold from a refit that has seen none of its responses."""
+"""Predicting compact blocks of sites in turn, from a refit that has seen none of their responses.
+
+Scattered sites would not do: each would take all its neighbours out of the refit with it.
+"""
 
 import warnings
+from collections.abc import Collection
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import maximum_filter
 
-from spatialkit._analyses.comparators.auto_normal_result import AutoNormalFit
+from spatialkit._analyses.comparators.auto_normal import AutoNormalFit
+from spatialkit._base.options import whole_number
 from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats, Indices, Mask
 from spatialkit._base.warnings import DataWarning, ExtrapolationWarning, InferenceWarning
@@ -20,16 +25,51 @@ from spatialkit._model.fitting.fitting import refit
 from spatialkit._model.fitting.prediction import predict
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.specification.terms import Slope
-from spatialkit._numerics.dependence.lag_window import (
-    default_lags,
-    fields_apart,
-    lag_window_sum,
-)
+from spatialkit._numerics.dependence.lag_window import default_lags, fields_apart, lag_window_sum
+from spatialkit._numerics.dependence.neighbours import Boxes
 from spatialkit._numerics.estimation.covariance import on_lattice
 
 AnyFit: TypeAlias = FitData | AutoNormalFit
 
 _UNKNOWN_REACH = 3  # Of a blend of neighbours with no record: provenance looks no further.
+
+
+def fold_numbers(
+    sites: Mask, folds: int, boxes: Boxes, effects: Collection[str | None] = ()
+) -> Indices:
+    """The fold of each of `sites`, from 0, and -1 elsewhere.
+
+    A fold has a block in every field of a stack, so each refit still sees every field. A row or a
+    column with an effect must also stay partly in view. So each field is first halved across such
+    lines, and blocks that face each other in the two halves go to different folds.
+    """
+    if whole_number("folds", folds, least=2) > sites.sum():
+        raise ValueError(f"folds must be from 2 to the {sites.sum()} sites, not {folds}")
+    halved = [axis for axis, lines in ((0, "columns"), (1, "rows")) if {lines, "both"} & {*effects}]
+    numbers = np.full(sites.shape, -1, dtype=np.intp)
+    for field, box in enumerate(boxes):
+        positions = np.argwhere(sites[box])
+        if not len(positions):
+            continue
+        side = positions[:, halved] > np.median(positions[:, halved], axis=0)
+        for half in np.unique(side, axis=0):
+            part = positions[(side == half).all(axis=1)]
+            shift = field + half.sum() % 2 * (folds // 2)
+            numbers[box][tuple(part.T)] = (_cut(part, folds) + shift) % folds
+    return numbers
+
+
+def _cut(positions: Indices, count: int) -> Indices:
+    """Number blocks of equal size, by cutting across the longer side again and again."""
+    numbers = np.zeros(len(positions), dtype=np.intp)
+    if count > 1 and len(positions):
+        longer = np.ptp(positions, axis=0).argmax()
+        order = np.lexsort((positions[:, 1 - longer], positions[:, longer]))
+        half = count // 2
+        first, second = np.split(order, [len(positions) * half // count])
+        numbers[first] = _cut(positions[first], half)
+        numbers[second] = half + _cut(positions[second], count - half)
+    return numbers
 
 
 def held_out_predictions(label: str, fit: AnyFit, folds: Indices) -> Floats:

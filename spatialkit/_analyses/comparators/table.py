@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from spatialkit._analyses.comparators.auto_normal_result import AutoNormalFit
-from spatialkit._analyses.comparators.blocks import fold_numbers
+from spatialkit._analyses.comparators.auto_normal import AutoNormalFit
 from spatialkit._analyses.comparators.held_out import (
     AnyFit,
+    fold_numbers,
     held_out_predictions,
     std_error_of_mean,
 )
@@ -73,22 +73,18 @@ def compare(
     [False, False]
     """
     named = _named(fits)
-    first = next(iter(named.values()))
-    response = _modelled(first)
-    common, deviance = _common_sites(named, response), _share_a_family(named.values())
-    rows = [
-        _in_sample(fit, response[common], common, first if deviance else None)
-        for fit in named.values()
-    ]
+    response = _modelled(next(iter(named.values())))
+    common, scorer = _common_sites(named, response), _scorer(list(named.values()))
+    rows = [_in_sample(fit, response[common], common, scorer) for fit in named.values()]
     table = pd.DataFrame(rows, index=pd.Index(list(named), name="fit", tupleize_cols=False))
     kinds = ["n", "coef", "residual", "response", "variance"]
     table = table[sorted(table.columns, key=lambda column: kinds.index(column.split("_")[0]))]
     if folds is None:
         return table
-    return table.assign(**_held_out(named, response, common, deviance, folds))
+    return table.assign(**_held_out(named, response, common, scorer, folds))
 
 
-def _in_sample(fit: AnyFit, y: Floats, sites: Mask, scorer: AnyFit | None) -> dict[str, float]:
+def _in_sample(fit: AnyFit, y: Floats, sites: Mask, scorer: FitData | None) -> dict[str, float]:
     prefix = f"{fit.response}_" if isinstance(fit, AutoNormalFit) else ""
     mean = fit.fitted.to_numpy()[sites]
     row = {
@@ -105,7 +101,7 @@ def _in_sample(fit: AnyFit, y: Floats, sites: Mask, scorer: AnyFit | None) -> di
 
 
 def _held_out(
-    named: Mapping[str, AnyFit], response: Floats, common: Mask, deviance: bool, folds: int
+    named: Mapping[str, AnyFit], response: Floats, common: Mask, scorer: FitData | None, folds: int
 ) -> dict[str, Floats]:
     lattice = next(iter(named.values())).lattice
     effects = {fit.effects for fit in named.values() if isinstance(fit, FitData)}
@@ -117,20 +113,17 @@ def _held_out(
         message = (
             f"{n_left_out:,} of {common.sum():,} sites cannot be predicted by "
             f"{', '.join(map(repr, short))}, because their fold holds all of a level, row or column"
-        ) + ", or all of its presences, absences or counts" * deviance
+        ) + ", or all of its presences, absences or counts" * bool(scorer)
         if scored.sum() < 2:
             raise ValueError(f"{message}; use more folds, or leave that term out")
         warn(f"{message}; every fit is scored on the other {scored.sum():,}", DataWarning)
 
     y, means = response[scored], means[:, scored]
-    losses = (y - means) ** 2
-    if deviance:
-        first = next(iter(named.values()))
-        losses = _deviances(first, y, means, scored)
+    losses = _deviances(scorer, y, means, scored) if scorer else (y - means) ** 2
     excess = losses - losses[losses.mean(axis=1).argmin()]
     return {
         "held_out_error": np.mean((y - means) ** 2, axis=1),
-        **({"held_out_deviance": losses.mean(axis=1)} if deviance else {}),
+        **({"held_out_deviance": losses.mean(axis=1)} if scorer else {}),
         "held_out_difference": excess.mean(axis=1),
         "held_out_std_error": np.array([std_error_of_mean(e, scored, lattice) for e in excess]),
         "n_left_out": np.full(len(named), n_left_out),
@@ -165,18 +158,17 @@ def _modelled(fit: AnyFit) -> Floats:
     return as_numbers(fit.lattice[fit.response])
 
 
-def _share_a_family(fits: Iterable[AnyFit]) -> bool:
-    """The deviances of different families share no scale, so a mixture gets squared errors."""
-    first, *others = (state_of(f).family if isinstance(f, FitData) else None for f in fits)
-    return first is not None and not first.is_linear and all(type(f) is type(first) for f in others)
+def _scorer(fits: list[AnyFit]) -> FitData | None:
+    """The fit whose deviance scores them all. Different families' deviances share no scale."""
+    kinds = {type(state_of(fit).family) if isinstance(fit, FitData) else None for fit in fits}
+    if len(kinds) == 1 and isinstance(first := fits[0], FitData):
+        return None if state_of(first).family.is_linear else first
+    return None
 
 
-def _deviances(fit: AnyFit, y: Floats, mean: Floats, sites: Mask) -> Floats:
-    assert isinstance(fit, FitData)
-    family, trials = (
-        state_of(fit).family,
-        fit.lattice[fit.trials].values[sites] if fit.trials else 1,
-    )
+def _deviances(fit: FitData, y: Floats, mean: Floats, sites: Mask) -> Floats:
+    family = state_of(fit).family
+    trials = fit.lattice[fit.trials].values[sites] if fit.trials else 1
     low, high = family.limits  # A level with no events is fitted exactly.
     return np.asarray(trials * family.deviance(y, np.clip(mean, low + 1e-300, high - 1e-16)))
 

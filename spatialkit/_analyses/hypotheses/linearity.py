@@ -28,7 +28,7 @@ from spatialkit._analyses.hypotheses.term_checks import (
     positive_widths,
 )
 from spatialkit._analyses.sampling.simulation import SELF_EXCITING
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import flag, whole_number
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._base.warnings import InferenceWarning, warn
@@ -81,13 +81,11 @@ def test_linearity(
     others = [term for term in fit.smooth if term != name]
     others = others if flag("product_kernel", product_kernel) else []
     if len(others) >= MOST_DIMENSIONS:
-        raise ValueError(
-            Message(
-                f"the product kernel takes at most {MOST_DIMENSIONS} terms and this test would "
-                f"have {len(others) + 1}",
-                Remedy("use product_kernel=False, which works for any number"),
-                "make some terms linear",
-            )
+        raise refusal(
+            f"the product kernel takes at most {MOST_DIMENSIONS} terms and this test would "
+            f"have {len(others) + 1}",
+            Remedy("use product_kernel=False, which works for any number"),
+            "make some terms linear",
         )
     given = by_term(fit, bandwidth, name)
     widths = _bandwidths(fit, data, name, given[name])
@@ -160,13 +158,11 @@ def _hypothesis(
     axes = make_axes(values, table, kernel)
     for term, axis, narrowest in zip(terms, axes, table.min(0), strict=True):
         if narrowest * kernel.width < axis.step / 2:
-            raise ValueError(
-                Message(
-                    f"a bandwidth of {narrowest:.3g} is too small for the grid that the test lays "
-                    f"over {term!r}",
-                    Remedy(f"try {axis.step / kernel.width:.2g} or more", bandwidth=...),
-                    *[Remedy("product_kernel=False")] * (len(terms) > 1),
-                )
+            raise refusal(
+                f"a bandwidth of {narrowest:.3g} is too small for the grid that the test lays "
+                f"over {term!r}",
+                Remedy(f"try {axis.step / kernel.width:.2g} or more", bandwidth=...),
+                *[Remedy("product_kernel=False")] * (len(terms) > 1),
             )
     return _Linearity(
         [make_curve(data, tested, knots=0), *separate_curves(data, without=tested)],

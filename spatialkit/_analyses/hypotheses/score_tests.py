@@ -21,7 +21,7 @@ from spatialkit._analyses.hypotheses.hypothesis import (
 from spatialkit._analyses.hypotheses.observed import Observed, observe
 from spatialkit._analyses.hypotheses.resampling import resample
 from spatialkit._analyses.hypotheses.term_checks import listed_terms, numeric_column, one_term
-from spatialkit._base.messages import Message, Remedy
+from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
 from spatialkit._model.fitting.result import FitData, state_of
 from spatialkit._model.inference.test_result import TestResult
@@ -86,16 +86,14 @@ def _directions(fit: FitData, data: Observed) -> list[str]:
         if column.neighbours and set(column.neighbours.offsets) <= nearest
     }
     if len(set(found.values())) < 2:
-        raise ValueError(
-            Message(
-                f"isotropy compares north-south with east-west neighbours of {fit.response!r}, and "
-                "the terms do not include both",
-                Remedy(
-                    "fit the two terms from with_neighbour_sums",
-                    linear=[f"{fit.response}_ns", f"{fit.response}_ew"],
-                ),
-                Remedy("name the ones to compare with terms=[...]"),
-            )
+        raise refusal(
+            f"isotropy compares north-south with east-west neighbours of {fit.response!r}, and "
+            "the terms do not include both",
+            Remedy(
+                "fit the two terms from with_neighbour_sums",
+                linear=[f"{fit.response}_ns", f"{fit.response}_ew"],
+            ),
+            Remedy("name the ones to compare with terms=[...]"),
         )
     return list(found)
 

@@ -7,7 +7,6 @@ from spatialkit._analyses.sampling.estimation_error import EstimationError
 from spatialkit._analyses.sampling.lattice_model import LatticeModel, Moments
 from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats, Indices, Mask
-from spatialkit._lattice.layout import FIELD, field_names
 from spatialkit._model.fitting import errors
 from spatialkit._model.fitting.result import FitState
 from spatialkit._numerics.errors.model import ErrorModel
@@ -62,9 +61,7 @@ def krige(model: LatticeModel, holes: Mask, rng: np.random.Generator) -> tuple[M
     mean = family.mean(model.base[cells])
     own_spread, spread = np.ones(len(cells)), np.ones(len(model.used))
     if family.is_linear:
-        names = [*state.design.variables, *[FIELD] * bool(field_names(model.fit.lattice))]
-        data = state.design.data(names, holes.reshape(model.shape))
-        variables = errors.variance_variables(state, mean, data)
+        variables = errors.site_variables(state, holes.reshape(model.shape), mean)
         own_spread = np.sqrt(errors.variance_function(state)(variables))
         spread = _relative_spread(state)
     # Sizes that are given a site's neighbours bear on the variance of kriging, but not its mean.

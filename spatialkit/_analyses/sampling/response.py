@@ -40,13 +40,20 @@ def with_response(
 ) -> LatticeData:
     """The lattice with these values, in the form that the data have, and with `sums` rebuilt."""
     like = lattice[design.response]
-    values: NDArray[Any] = 1 - field if _is_reversed(design) else field
+    values: NDArray[Any]
     if like.dtype.kind == "O":
-        labels = np.array(binary_values(like)[1], dtype=object)
-        values = np.where(np.isnan(values), np.nan, labels[1 * (values > 0.5)])
-    elif like.dtype.kind == "b" and np.isin(values, (0, 1)).all():
-        values = values > 0
+        values = as_labels(design, field)
+    else:
+        values = 1 - field if _is_reversed(design) else field
+        if like.dtype.kind == "b" and np.isin(values, (0, 1)).all():
+            values = values > 0
     return with_rebuilt_sums(lattice, design.response, like.copy(data=values), list(sums))
+
+
+def as_labels(design: Design, chances: Floats) -> NDArray[Any]:
+    """The likelier label at each site, given the chance of the event; NaN where that is."""
+    likelier = np.array(design.outcome.labels, object)[1 * (chances > 0.5)]
+    return np.where(np.isnan(chances), np.nan, likelier)
 
 
 def _is_reversed(design: Design) -> bool:

@@ -1,4 +1,8 @@
-"""Running an estimator on many simulated fields."""
+"""Running an estimator on many simulated fields, and recording whatever it returns as arrays.
+
+A quantity `x` may come with `x_truth`, `x_std_error`, `x_lower` and `x_upper`. A curve also has
+`x_sites`, which sums up the values of its term that it was centred on.
+"""
 
 from __future__ import annotations
 
@@ -8,18 +12,27 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spatialkit._analyses.studies.records import Record, Recorder
+from spatialkit._analyses.comparators.auto_normal import AutoNormalFit
+from spatialkit._analyses.studies.truth import has_truth, truth
 from spatialkit._base.options import probability, whole_number
 from spatialkit._base.parallel import run_seeded
-from spatialkit._base.typing import Seed
+from spatialkit._base.typing import Floats, Seed
 from spatialkit._base.warnings import SpatialkitWarning, warn
+from spatialkit._model.fitting.result import FitData, state_of
+from spatialkit._model.inference.components import component
+from spatialkit._model.inference.test_result import TestResult
 
+Record: TypeAlias = dict[str, xr.DataArray]
+COMPANIONS = ("truth", "std_error", "lower", "upper")
+SITES = "sites"
+_GROUPS = 100
 _RESERVED = {"replicate", "failed", "failure"}
 
 
@@ -78,11 +91,11 @@ def monte_carlo(
     (5, 1)
     """
     n_replicates = whole_number("n_replicates", n_replicates, least=1)
-    recorder = Recorder(at, probability("confidence_level", confidence_level))
+    level = probability("confidence_level", confidence_level)
     for name, function in {"simulator": simulator, "estimator": estimator}.items():
         if not callable(function):
             raise TypeError(f"{name} must be a function, not a {type(function).__name__}")
-    task = _Replicate(simulator, estimator, recorder, _takes_rng(estimator))
+    task = _Replicate(simulator, estimator, _takes_rng(estimator), at, level)
 
     outcomes: dict[int, Record | str] = {}
     stopped = None
@@ -101,7 +114,7 @@ def monte_carlo(
             stopped = error
 
     study = _assemble(dict(sorted(outcomes.items())))
-    study.attrs.update(n_requested=n_replicates, confidence_level=recorder.confidence_level)
+    study.attrs.update(n_requested=n_replicates, confidence_level=level)
     if stopped is not None:
         message = f"stopped by {stopped!r}; keeping {len(outcomes)} of {n_replicates} replicates"
         warn(message, SpatialkitWarning)
@@ -117,15 +130,92 @@ class _Replicate:
 
     simulator: Callable[..., Any]
     estimator: Callable[..., Any]
-    recorder: Recorder
     estimator_takes_rng: bool
+    at: ArrayLike | Mapping[str, ArrayLike] | None
+    confidence_level: float
 
     def __call__(self, index: int, generator: np.random.Generator) -> Record | str:
         try:
             options = {"rng": generator} if self.estimator_takes_rng else {}
-            return self.recorder(self.estimator(self.simulator(rng=generator), **options))
+            return self._record(self.estimator(self.simulator(rng=generator), **options))
         except Exception as error:
             return f"{type(error).__name__}: {error}"
+
+    def _record(self, result: Any, name: str = "") -> Record:
+        """Flatten one result. `name` is its key, if it came in a dict."""
+        prefix, label = (f"{name}_", name) if name else ("", "estimate")
+        if isinstance(result, FitData | AutoNormalFit):
+            return self._slopes(result, prefix) | self._components(result, prefix)
+        if isinstance(result, TestResult):
+            return self._record({"statistic": result.statistic, "pvalue": result.pvalue}, name)
+        if isinstance(result, Mapping):  # a Dataset is one too
+            record: Record = {}
+            for key, value in result.items():
+                record |= self._record(
+                    value, label if key == "estimate" and name else f"{prefix}{key}"
+                )
+            return record
+        return {label: _labelled(result, label)}
+
+    def _slopes(self, fit: Any, prefix: str) -> Record:
+        if fit.coef.empty:
+            return {}
+        interval = fit.conf_int(self.confidence_level)
+        columns = {"": fit.coef, "_std_error": fit.std_errors()}
+        columns |= {"_lower": interval["lower"], "_upper": interval["upper"]}
+        if _is_scored(fit):
+            known = truth(fit.lattice)
+            columns["_truth"] = [known._slope(term) for term in fit.coef.index]
+        terms = {f"{prefix}term": list(fit.coef.index)}
+        blank = xr.DataArray(np.zeros(len(fit.coef)), coords=terms)
+        return {f"{prefix}coef{end}": blank.copy(data=np.array(v)) for end, v in columns.items()}
+
+    def _components(self, fit: FitData | AutoNormalFit, prefix: str) -> Record:
+        if self.at is None or isinstance(fit, AutoNormalFit):
+            return {}
+        grids = self.at if isinstance(self.at, Mapping) else dict.fromkeys(fit.smooth, self.at)
+        record: Record = {}
+        for term in (term for term in fit.smooth if term in grids):
+            at = np.atleast_1d(np.asarray(grids[term], dtype=float))
+            band = component(fit, term, at, confidence_level=self.confidence_level)
+            band = band[["estimate", "std_error", "lower", "upper"]]
+            used = state_of(fit).design.grid(term)[fit.fitted.notnull().to_numpy()]
+            if _is_scored(fit) and (known := truth(fit.lattice))._knows(term):
+                band["truth"] = term, known.component(term, at, centred_on=used)
+            record |= self._record(band, f"{prefix}g_{term}")
+            record[f"{prefix}g_{term}_{SITES}"] = xr.DataArray(_group_means(used), dims="centile")
+        return record
+
+
+def _group_means(values: Floats) -> Floats:
+    """The mean of each hundredth of the values, in order."""
+    totals = np.r_[0.0, np.cumsum(np.sort(values))]
+    ends = np.linspace(0, len(values), _GROUPS + 1)
+    return np.asarray(np.diff(np.interp(ends, np.arange(len(totals)), totals)) / np.diff(ends))
+
+
+def _is_scored(fit: FitData | AutoNormalFit) -> bool:
+    """Whether the truth is on the fit's scale: a line through 0 and 1 estimates no log odds."""
+    family = "gaussian" if isinstance(fit, AutoNormalFit) else fit.family
+    return fit.response == "y" and has_truth(fit.lattice) and truth(fit.lattice).family == family
+
+
+def _labelled(value: Any, name: str) -> xr.DataArray:
+    if isinstance(value, xr.DataArray):
+        # A coordinate such as `extrapolated` would hold for one replicate only.
+        return value.reset_coords(drop=True).astype(float)
+    values = np.asarray(value)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(
+            f"the estimator returned a {type(value).__name__} for {name!r}; it must return a fit, "
+            "a test result, numbers, or a dict of those"
+        )
+    # Companions share the dimensions of their quantity.
+    for end in COMPANIONS:
+        name = name.removesuffix(f"_{end}")
+    dims = [f"{name}_dim_{axis}" for axis in range(values.ndim)]
+    labels = map(list, value.axes) if isinstance(value, pd.Series | pd.DataFrame) else ()
+    return xr.DataArray(values.astype(float), dict(zip(dims, labels, strict=False)), dims)
 
 
 def _takes_rng(function: Callable[..., Any]) -> bool:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spatialkit._analyses.studies.records import COMPANIONS, SITES
+from spatialkit._analyses.studies.monte_carlo import COMPANIONS, SITES
 from spatialkit._analyses.studies.truth import Effect
 from spatialkit._base.options import choose, probability
 from spatialkit._base.typing import Floats

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from spatialkit._base.messages import Message, Remedy
-from spatialkit._base.typing import Floats
+from spatialkit._base.typing import Floats, Mask
 from spatialkit._lattice.layout import FIELD, field_boxes, field_names
 from spatialkit._lattice.variables.levels import match_levels
 from spatialkit._model.fitting.result import FitState
@@ -161,11 +161,15 @@ def variance_variables(state: FitState, predictor: Floats, data: Data) -> list[n
     ]
 
 
-def site_variables(state: FitState) -> list[np.ndarray]:
-    """Those, at the fit's own sites."""
+def site_variables(
+    state: FitState, sites: Mask | None = None, predictor: Floats | None = None
+) -> list[np.ndarray]:
+    """Those, at the fit's own sites, or at other `sites` of its lattice with their `predictor`."""
     design = state.design
-    names = [*design.variables, *[FIELD] * bool(field_names(design.lattice))]
-    return variance_variables(state, state.linear_predictor, design.data(names))
+    data = design.data([*design.variables, *[FIELD] * bool(field_names(design.lattice))], sites)
+    return variance_variables(
+        state, state.linear_predictor if predictor is None else predictor, data
+    )
 
 
 @cached

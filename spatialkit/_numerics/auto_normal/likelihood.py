@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+import scipy
 
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._numerics.auto_normal.coding import Stencils, sum_within
@@ -61,7 +61,7 @@ def maximise_likelihood(values: Floats, stencils: Stencils) -> Maximum:
     for step in (0.05, -0.001):  # a restart guards against a simplex that collapsed early
         simplex = slopes + step * np.eye(len(slopes) + 1, len(slopes), k=-1)
         options = {"initial_simplex": simplex, "xatol": 1e-9, "fatol": 1e-6, "maxiter": 3000}
-        search = optimize.minimize(loss, slopes, method="Nelder-Mead", options=options)
+        search = scipy.optimize.minimize(loss, slopes, method="Nelder-Mead", options=options)
         slopes = search.x
     covariance = _inverse_curvature(loss, slopes)
     return Maximum(slopes, *mean_and_variance(slopes), -loss(slopes), covariance, search.success)
@@ -120,8 +120,8 @@ def _by_cholesky(present: Mask, stencils: Stencils) -> Objective:
         for term, band, linked in links:
             bands[band] -= slopes[term] * linked.ravel()
         try:
-            factor = linalg.cholesky_banded(bands, True, lower=True, check_finite=False)
-        except linalg.LinAlgError:
+            factor = scipy.linalg.cholesky_banded(bands, True, lower=True, check_finite=False)
+        except np.linalg.LinAlgError:
             return -np.inf
         return float(2 * np.log(factor[0]).sum())
 
