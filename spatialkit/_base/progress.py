@@ -2,7 +2,9 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from contextlib import contextmanager
+from threading import Event, Thread
+from typing import Any, TypeVar
 
 from spatialkit._base.options import flag
 
@@ -23,20 +25,40 @@ def track(
         yield from iterable
         return
 
+    delay = 0 if show else _QUIET_SECONDS
+    with _bar(total=total, desc=description, delay=delay, leave=bool(show)) as bar:
+        for item in iterable:
+            yield item
+            bar.update()
+
+
+@contextmanager
+def waiting(description: str, show: bool | None = None) -> Iterator[None]:
+    """Count the seconds of a step that has no items to count, once it has taken two."""
+    done = Event()
+
+    def count() -> None:
+        if (show is None or show) and not done.wait(_QUIET_SECONDS):
+            form, start = "{desc}: {n:.0f} s", _QUIET_SECONDS
+            with _bar(desc=description, bar_format=form, initial=start, leave=False) as bar:
+                while not done.wait(1):
+                    bar.update()
+
+    counter = Thread(target=count, daemon=True)
+    counter.start()
+    try:
+        yield
+    finally:
+        done.set()
+        counter.join()
+
+
+def _bar(**options: Any) -> Any:
     from tqdm import tqdm
 
     class Bar(tqdm):  # type: ignore[type-arg]
         monitor_interval = 0  # tqdm's watcher thread would make a later fork unsafe
 
-    with Bar(
-        total=total,
-        desc=description,
-        delay=0 if show else _QUIET_SECONDS,
-        leave=bool(show),
-        miniters=1,
-        # Jupyter paints the error stream red, which reads as though something had gone wrong.
-        file=sys.stdout if type(sys.stdout).__module__.startswith("ipykernel") else sys.stderr,
-    ) as bar:
-        for item in iterable:
-            yield item
-            bar.update()
+    # Jupyter paints the error stream red, which reads as though something had gone wrong.
+    in_jupyter = type(sys.stdout).__module__.startswith("ipykernel")
+    return Bar(miniters=1, file=sys.stdout if in_jupyter else sys.stderr, **options)

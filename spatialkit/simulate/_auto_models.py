@@ -10,6 +10,7 @@ import numpy as np
 from spatialkit._analyses.studies.truth import Curve, Effect, with_truth
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.options import finite_number, whole_number
+from spatialkit._base.progress import waiting
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._lattice.recipes import STENCILS
 from spatialkit._numerics.auto_normal.field import auto_normal_fields
@@ -28,6 +29,7 @@ _MARGIN = 10
 _MOST_SWEEPS = 500
 
 
+@waiting("Simulating")
 def auto_normal(
     shape: tuple[int, int],
     *,
@@ -79,6 +81,7 @@ def auto_normal(
     return with_truth(lattice, "auto_normal", effects, intercept=intercept, variance=variance)
 
 
+@waiting("Simulating")
 def auto_logistic(
     shape: tuple[int, int],
     *,

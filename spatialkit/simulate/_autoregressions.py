@@ -14,6 +14,7 @@ import numpy as np
 from spatialkit._analyses.studies.truth import Curve, Effect, with_truth
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.options import finite_number, whole_number
+from spatialkit._base.progress import waiting
 from spatialkit._base.typing import Floats, Seed
 from spatialkit.simulate._ingredients import lattice_shape, noise_variance, reshape_normal, wave
 
@@ -23,6 +24,7 @@ _LONG_LINE = 500_000
 _KNOTS = 25
 
 
+@waiting("Simulating")
 def one_quadrant(
     shape: tuple[int, int],
     *,
@@ -86,6 +88,7 @@ def one_quadrant(
     return with_truth(lattice, "one_quadrant", effects, intercept=intercept, variance=variance)
 
 
+@waiting("Simulating")
 def one_sided_line(
     length: int,
     *,
@@ -150,6 +153,7 @@ def one_sided_line(
     return with_truth(lattice, "one_sided_line", effects, intercept=0.0, variance=variance)
 
 
+@waiting("Simulating")
 def two_sided_line(
     length: int,
     *,

@@ -11,6 +11,7 @@ from scipy import special
 from spatialkit._analyses.studies.truth import Curve, Effect, with_truth
 from spatialkit._api.lattice import Lattice
 from spatialkit._base.options import choose, finite_number, whole_number
+from spatialkit._base.progress import waiting
 from spatialkit._base.typing import Floats, Seed
 from spatialkit.simulate._ingredients import lattice_shape, noise_variance, reshape_normal, wave
 
@@ -24,6 +25,7 @@ _DEFAULT_CURVES: tuple[Curve, ...] = (
 )
 
 
+@waiting("Simulating")
 def partially_linear(
     shape: tuple[int, int],
     *,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from spatialkit._base.options import choose, whole_number
-from spatialkit._base.progress import track
+from spatialkit._base.progress import track, waiting
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._lattice.lattice import LatticeData, varying_values
 from spatialkit._lattice.layout import field_boxes, is_stack
@@ -96,6 +96,7 @@ def _shuffled_statistics(
     return np.concatenate(statistics)
 
 
+@waiting("Pairing sites")
 def correlogram(lattice: LatticeData, name: str, *, max_lag: int | None = None) -> xr.Dataset:
     """The correlation between sites, by direction and by distance in steps."""
     values, boxes = _varying_within_fields(lattice, name), field_boxes(lattice)
@@ -104,6 +105,7 @@ def correlogram(lattice: LatticeData, name: str, *, max_lag: int | None = None) 
     return _by_direction(name, correlation=correlation, std_error=std_error, n_pairs=pairs)
 
 
+@waiting("Pairing sites")
 def variogram(lattice: LatticeData, name: str, *, max_lag: int | None = None) -> xr.Dataset:
     """Half the mean squared difference between sites, by direction and by distance in steps."""
     values, offsets = varying_values(lattice, name), _offsets(lattice, max_lag)

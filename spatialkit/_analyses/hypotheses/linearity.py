@@ -30,6 +30,7 @@ from spatialkit._analyses.hypotheses.term_checks import (
 from spatialkit._analyses.sampling.simulation import SELF_EXCITING
 from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.options import flag, whole_number
+from spatialkit._base.progress import waiting
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._base.warnings import InferenceWarning, warn
 from spatialkit._lattice.lattice import LatticeData
@@ -116,7 +117,8 @@ def simulate_null(
     n_fields = whole_number("n_fields", n_fields, least=1)
     data, name = _data_and_term(fit, name)
     hypothesis = _hypothesis(fit, data, name, _bandwidths(fit, data, name, None), {})
-    model = null_fields(fit, data, hypothesis)
+    with waiting("Fitting the null model"):
+        model = null_fields(fit, data, hypothesis)
     if isinstance(model, Autoregression) and model.self_exciting:
         raise ValueError(
             f"{SELF_EXCITING}, so it cannot be simulated; test_linearity works without such fields"
@@ -129,7 +131,8 @@ def simulate_null(
             "that comes from it; rely on test_linearity, which resamples such a field differently",
             InferenceWarning,
         )
-    return as_lattices(fit, data, model.draw(n_fields, np.random.default_rng(rng)))
+    with waiting("Null fields"):
+        return as_lattices(fit, data, model.draw(n_fields, np.random.default_rng(rng)))
 
 
 def _data_and_term(fit: FitData, name: str | None) -> tuple[Observed, str]:

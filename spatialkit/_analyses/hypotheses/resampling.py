@@ -19,6 +19,7 @@ from spatialkit._analyses.hypotheses.observed import Batch, Observed
 from spatialkit._base.messages import Message, Remedy
 from spatialkit._base.options import whole_number
 from spatialkit._base.parallel import run_seeded
+from spatialkit._base.progress import waiting
 from spatialkit._base.typing import Floats, Seed
 from spatialkit._base.warnings import InferenceWarning, warn
 from spatialkit._model.fitting.result import FitData, state_of
@@ -101,7 +102,8 @@ def resample(
 ) -> Resampled:
     """Compute the hypothesis's statistics on the data and on `n_resamples` null fields."""
     n_resamples = whole_number("n_resamples", n_resamples, least=1)
-    model, notes = null_fields(fit, data, hypothesis), tuple(_data_notes(data))
+    with waiting("Fitting the null model", progress):
+        model, notes = null_fields(fit, data, hypothesis), tuple(_data_notes(data))
     if isinstance(model, Autoregression) and (model.too_smooth or model.self_exciting):
         reason = (
             "A model of counts with positive dependence on its neighbours has no joint "

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from spatialkit._analyses.sampling.estimation_error import EstimationError
 from spatialkit._analyses.sampling.lattice_model import LatticeModel, Moments
-from spatialkit._base.progress import track
+from spatialkit._base.progress import track, waiting
 from spatialkit._base.typing import Floats, Indices, Mask
 from spatialkit._model.fitting import errors
 from spatialkit._model.fitting.result import FitState
@@ -34,6 +34,7 @@ def error_model(state: FitState) -> ErrorModel | None:
     return state.error_fit.model if state.error_fit else None
 
 
+@waiting("Variance of the errors")
 def _relative_spread(state: FitState) -> Floats:
     """The standard deviation of a Gaussian error at each site, over that of the model."""
     variances = errors.variance_function(state)(errors.site_variables(state))
@@ -62,8 +63,8 @@ def krige(model: LatticeModel, holes: Mask, rng: np.random.Generator) -> tuple[M
     own_spread, spread = np.ones(len(cells)), np.ones(len(model.used))
     if family.is_linear:
         variables = errors.site_variables(state, holes.reshape(model.shape), mean)
-        own_spread = np.sqrt(errors.variance_function(state)(variables))
         spread = _relative_spread(state)
+        own_spread = np.sqrt(errors.variance_function(state)(variables))
     # Sizes that are given a site's neighbours bear on the variance of kriging, but not its mean.
     total_spread, own_total = (1.0, 1.0) if state.error_fit else (spread, own_spread)
     deviation = total_spread * np.sqrt(at_sites.variance(state.mean))

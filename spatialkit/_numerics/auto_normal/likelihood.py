@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from spatialkit._base.progress import waiting
 from spatialkit._base.typing import Floats, Mask
 from spatialkit._numerics.auto_normal.coding import Stencils, sum_within
 
@@ -31,6 +32,7 @@ class Maximum(NamedTuple):
     converged: bool
 
 
+@waiting("Maximising the likelihood")
 def maximise_likelihood(values: Floats, stencils: Stencils) -> Maximum:
     """Fit the scheme to all the sites present, including those on the edge."""
     present = np.isfinite(values)
