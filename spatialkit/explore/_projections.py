@@ -57,7 +57,7 @@ def draw_fields(
 
 
 def attempts(
-    fields: list[Lattice], method: str, interaction: float, correlation: float, **options: Any
+    fields: list[Lattice], method: Any, interaction: float, correlation: float, **options: Any
 ) -> Attempts:
     """Fit each field. `miss` is the root mean square distance from the method's own target."""
     curves, variances = [], []

@@ -16,7 +16,7 @@ from spatialkit._model.reporting.diagnostics import Diagnostics, diagnose
 from spatialkit._model.reporting.residual_checks import by_construction
 from spatialkit.plot import _style
 from spatialkit.plot._field import field_map
-from spatialkit.plot._term import scatter
+from spatialkit.plot._term import scatter, term_label
 
 _DIRECTIONS = {
     "ns": ("N–S", "o"),
@@ -58,10 +58,8 @@ def check(
 
 
 def _correlogram(ax: Axes, fit: FitData, table: pd.DataFrame) -> None:
-    built_in, steps = (
-        by_construction(fit, table),
-        dict(zip(("ns", "ew"), fit.lattice.dims, strict=True)),
-    )
+    built_in = by_construction(fit, table)
+    steps = dict(zip(("ns", "ew"), fit.lattice.dims, strict=True))
     chance = 2 / np.sqrt(table["n_pairs"].groupby(level="lag").median())
     band = chance.index, -chance, chance
     ax.fill_between(*band, color=_style.LIGHT_GREY, alpha=0.6, lw=0, label="chance")
@@ -117,13 +115,7 @@ def _regressors(ax: Axes, fit: FitData, residuals: Floats) -> None:
     scatter(ax, across[1], up[1])
     correlation = round(np.corrcoef(across[1], up[1])[0, 1], 2) + 0.0
     ax.set_title(f"Regressors: correlation {correlation:.2f}")
-    for label, (part, *_) in ((ax.set_xlabel, across), (ax.set_ylabel, up)):
-        known = part.name in fit.lattice.data.variables
-        label(
-            _style.axis_label(fit.lattice.data[part.name])
-            if known
-            else _style.plain_text(part.name)
-        )
+    ax.set(xlabel=term_label(fit, across[0].name), ylabel=term_label(fit, up[0].name))
 
 
 def _explained(x: Floats, y: Floats) -> float:

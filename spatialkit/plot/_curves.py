@@ -28,11 +28,8 @@ _TOO_FAR = 0.1  # From any site, with both ranges scaled to 1. It is the default
 def draw_curves(ax: Axes, view: TermView, line: dict[str, Any]) -> None:
     """Each curve with its band, over the values that its own sites have."""
     (name,), factors, state = view.numbers, list(view.levels), state_of(view.fit)
-    (labels, codes), x, grid = (
-        view.groups(factors),
-        view.values(name).astype(float),
-        view.axes[name],
-    )
+    labels, codes = view.groups(factors)
+    x, grid = view.values(name).astype(float), view.axes[name]
     curves = np.reshape(
         view.table[["estimate", "lower", "upper"]].to_array().data, (3, -1, len(grid))
     )

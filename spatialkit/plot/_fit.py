@@ -39,12 +39,6 @@ def drawn_terms(fit: FitData) -> list[str]:
     return [name for name in fit.smooth + fit.linear if name in names]
 
 
-def figure_size(fit: FitData, name: str) -> tuple[float, float]:
-    """The inches that suit one term's figure. A long list of levels needs a tall one."""
-    height = list_height(TermView(fit, state_of(fit).design.term(name)))
-    return _USUAL_SIZE[0], height or _USUAL_SIZE[1]
-
-
 @_style.styled()
 def component(
     fit: FitData,
@@ -117,7 +111,7 @@ def component(
             f"{view.term.name!r} has too many variables for one figure; fit.component gives its "
             "values, to draw a slice of"
         )
-    ax = _style.axes_or_new(ax, size=figure_size(fit, name))
+    ax = _style.axes_or_new(ax, size=(_USUAL_SIZE[0], list_height(view) or _USUAL_SIZE[1]))
     draw(ax, view, normalize_kwargs(line, Line2D))
     if len(view.summed) > 1:
         title = _style.shortened(" + ".join(term.name for term in view.summed), 48)

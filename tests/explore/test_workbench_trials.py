@@ -12,6 +12,7 @@ import pytest
 from explore.bench import assert_reproduced, csv, offered, shown_text, upload
 
 import spatialkit as sk
+from spatialkit._base.messages import Message, Remedy
 
 pytestmark = pytest.mark.slow
 
@@ -250,6 +251,13 @@ def test_a_dose_gets_a_curve_for_each_zone_and_a_test_that_they_differ():
     bench.set(terms={"nitrogen rate": "smooth by zone"}, bandwidth=0.5).press("Test terms")
     assert "very strong evidence that the curves of nitrogen rate differ" in bench.sentence
     assert_reproduced(bench, lattice=lattice)
+
+
+def test_advice_that_leaves_a_value_open_says_where_to_move_the_control():
+    bench = sk.explore.workbench()
+    advice = Message("", Remedy("", effects=...), Remedy("", bandwidth=...))
+    assert bench._worded(advice) == "Set “Effects” to “of each row and col”, or widen “Bandwidth”."
+    assert bench.set(effects="both")._worded(advice) == "Widen “Bandwidth”."
 
 
 def test_advice_names_the_controls_and_no_python():

@@ -68,7 +68,7 @@ class Canvas:
 
     def _resize(self, size: tuple[int, int]) -> None:
         self.size = size
-        self.figure.set_size_inches(np.divide(size, self._dpi))
+        self.figure.set_size_inches(size[0] / self._dpi, size[1] / self._dpi)
 
     @_style.styled()
     def clear(self, panels: Any = None, **grid: Any) -> None:

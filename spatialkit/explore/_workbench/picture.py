@@ -73,8 +73,10 @@ class Picture:
         heights = []
         for name, (curve, dots) in self._curves.items():
             grid, estimate, *band = curve.show(fit)
-            dots.set_data(*partial_residuals(fit, name) if dotted else ([], []))
-            heights += [estimate, dots.get_ydata(), *([] if dotted else band)]
+            if dotted:
+                dots.set_data(*partial_residuals(fit, name))
+            dots.set_visible(dotted)
+            heights += [estimate, *([np.asarray(dots.get_ydata())] if dotted else band)]
             set_limits(curve.ax, x=grid)
         for curve, _ in self._curves.values():  # One scale shows which term matters more.
             set_limits(curve.ax, y=np.concatenate(heights))
