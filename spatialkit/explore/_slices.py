@@ -102,7 +102,7 @@ def _require_surface(variables: Sequence[xr.DataArray], table: Floats) -> None:
     for variable, column in zip(variables, table.T, strict=True):
         if np.ptp(np.percentile(column, [1, 99])) == 0:
             raise ValueError(f"{variable.name!r} is the same at nearly every usable site")
-    if abs(np.corrcoef(table[:, 1:].T)[0, 1]) > 1 - 1e-9:
+    if abs(np.corrcoef(table[:, 1], table[:, 2])[0, 1]) > 1 - 1e-9:
         raise ValueError(
             f"{variables[1].name!r} and {variables[2].name!r} lie on one line, so they span no "
             "surface; choose another pair with on="
