@@ -48,7 +48,7 @@ class Fit(FitInference, FitErrors, FitAnalyses[LatticeT]):
     random : tuple of str
         The random effects.
     size : float or None
-        The estimated size of a negative binomial response.
+        The estimated size of a negative binomial response, or of Poisson counts with `errors`.
     method, kernel, engine : str
         How the curves were estimated. `engine` is the one that ran.
     stabilise : bool

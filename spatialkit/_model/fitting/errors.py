@@ -239,12 +239,12 @@ def kriged(state: FitState) -> Floats:
 
 
 def dispersion(
-    state: FitState, variance: float, variables: list[np.ndarray], trials: Numbers
+    state: FitState, variance: Numbers, variables: list[np.ndarray], trials: Numbers
 ) -> Numbers:
     """Some sites' variance over the family's, given the Pearson residuals' average variance."""
     family, relative = state.family, variance_function(state)
     rho, at_sites = _overdispersion(state)
     if rho:
         average = np.mean(at_sites * relative(site_variables(state)))
-        variance *= (1 + rho * family.growth(family.mean(variables[0]), trials)) / average
+        variance = variance / average * (1 + rho * family.growth(family.mean(variables[0]), trials))
     return family.dispersion(variance * relative(variables), trials)

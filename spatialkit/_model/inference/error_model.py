@@ -111,7 +111,7 @@ class ErrorModelData:
                 ("Separability", f"{self.separability:.2f}"),
             ]
         if "broad" in self.structures.index:
-            variance, *ranges = self.structures.loc["broad"]
+            variance, *ranges = self.structures.to_numpy()[1]
             text = f"{variance / field:.0%} of the spatial part, over {self._steps(ranges)}"
             facts.append(("Broad structure", text))
         return [("Variance", f"{self.variance:.4g}"), *facts]

@@ -147,7 +147,8 @@ class _Likelihood:
 def _correlation(theta: Floats) -> Correlation:
     ranges = float(np.exp(theta[1])), float(np.exp(theta[2]))
     share, tilt = float(-np.expm1(-theta[0])), float(np.tanh(theta[3]))
-    return Correlation(share, ranges, tilt, *theta[4:7], float(np.exp(theta[7])))
+    smoothness, separability, broad = theta[4:7].tolist()
+    return Correlation(share, ranges, tilt, smoothness, separability, broad, np.exp(theta[7]))
 
 
 def _earlier(fit: Regression) -> list[Offset]:
