@@ -173,6 +173,20 @@ def test_text_without_its_code_page_and_with_decimal_commas(tmp_path, encoding):
     assert_is_the_field(sk.read_lattice(path), tmp_path)
 
 
+def test_columns_that_repeat_the_geometry_keep_its_projection(tmp_path):
+    table = POINTS.assign(e=POINTS.geometry.x, n=POINTS.geometry.y)
+    assert_is_the_field(sk.Lattice.from_points(table, "e", "n"), tmp_path)
+    with pytest.raises(ValueError, match="geocentric"):
+        sk.Lattice.from_points(table[["e", "n", "crop"]], "e", "n", crs="EPSG:4978")
+
+
+def test_a_dataframe_s_lists_are_left_out_with_a_warning():
+    table = pd.DataFrame({"row": ROWS, "col": COLUMNS, "crop": CROP.ravel(), "tags": [[1]] * 48})
+    for read in (sk.Lattice.from_frame, lambda table: sk.Lattice.from_points(table, "col", "row")):
+        with pytest.warns(sk.DataWarning, match=r"\['tags'\] hold lists"):
+            assert "tags" not in read(table).variables
+
+
 def test_lists_and_geometries_are_no_variables(tmp_path):
     text = saved(tmp_path, "geojson").read_text("utf-8").replace('"crop"', '"tags": [1, 2], "crop"')
     with pytest.warns(sk.DataWarning, match=r"\['tags'\] hold lists"):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype, is_list_like
 
 from spatialkit._base.messages import Remedy, refusal
 from spatialkit._base.typing import Floats
@@ -54,7 +55,7 @@ def _from_polars(column: Any) -> Any:
 def plain_table(data: Any, caller: str) -> pd.DataFrame:
     """Return a DataFrame whose named index levels are columns, all with distinct text names.
 
-    Geometries are left out.
+    Geometries and lists are left out.
     """
     frame = as_pandas(data)
     if not isinstance(frame, pd.DataFrame):
@@ -69,7 +70,10 @@ def plain_table(data: Any, caller: str) -> pd.DataFrame:
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise ValueError(f"the table has more than one column called {twice!r}; rename one")
-    return frame
+    mixed = (name for name in frame if infer_dtype(frame[name]).startswith("mixed"))
+    if lists := [name for name in mixed if any(map(is_list_like, frame[name]))]:
+        doubt(f"the columns {lists} hold lists, and are left out")
+    return frame.drop(columns=lists) if lists else frame
 
 
 def doubt_grid(frame: pd.DataFrame, *remedies: Remedy) -> None:
@@ -152,6 +156,21 @@ def geometries_of(table: Any) -> tuple[Iterable[Any], Any]:
     first = table.columns[table.dtypes.map(str) == "geometry"][0]
     shapes = table[getattr(table, "active_geometry_name", None) or first].array
     return shapely.to_wkb(np.asarray(shapes)), shapes.crs
+
+
+def crs_of_columns(table: Any, x: Any, y: Any) -> Any:
+    """Return a GeoDataFrame's projection if these columns repeat its points, or else None."""
+    if not (
+        is_geo_frame(table) and all(v in table and table[v].dtype.kind in "iuf" for v in (x, y))
+    ):
+        return None
+    shapes, crs = geometries_of(table)
+    try:
+        points = np.reshape([_position(shape) for shape in shapes], (-1, 2))
+    except ValueError:  # Lines or polygons.
+        return None
+    named = table[[x, y]].to_numpy(dtype=float, na_value=np.nan)
+    return crs if np.allclose(named, points, rtol=1e-7, equal_nan=True) else None
 
 
 def with_positions(table: pd.DataFrame, geometries: Iterable[Any], crs: Any) -> pd.DataFrame:

@@ -27,6 +27,7 @@ from spatialkit._lattice.tables.columns import (
     CRS,
     X,
     Y,
+    crs_of_columns,
     geometries_of,
     is_geo_frame,
     plain_table,
@@ -66,9 +67,8 @@ def points_to_dataset(
     if is_geo_frame(table) and None in (x, y):
         frame = with_positions(frame, *geometries_of(table))
     names = (X, Y) if CRS in frame.attrs else point_columns(list(frame.columns), x, y)
-    own, given = (
-        {} if each is None else describe_crs(each) for each in (frame.attrs.get(CRS), crs)
-    )
+    layer = frame.attrs.get(CRS) or crs_of_columns(table, x, y)
+    own, given = ({} if each is None else describe_crs(each) for each in (layer, crs))
     require_same("the layer", own, given, "leave out crs=, or reproject the points first")
     frame = selected(frame, select, (*names, *splits))
     return by_field(frame, splits, lambda x: _field(x, names, own or given, splits, **options))
@@ -185,6 +185,11 @@ def _in_degrees(points: Floats, names: tuple[str, str], said: bool | None, crs: 
     said = None if said is None else flag("degrees", said)
     if crs is None:
         return _look_like_degrees(points, names, tell=True) if said is None else said
+    if crs.is_geocentric:
+        raise refusal(
+            f"{crs.name} is geocentric, so its x and y do not run east and north on the ground",
+            "reproject the points first",
+        )
     if crs.is_geographic:
         return said is not False
     if said or (said is None and _look_like_degrees(points, names, tell=False)):
