@@ -91,6 +91,8 @@ class Picture:
         _map(maps[0], response)
         _map(maps[1], fit.residuals, diverging=True)
         _widen(*maps)
+        for ax in maps if ranking and names else ():  # So small a map has no room for its axes.
+            ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
         self._images = [canvas.moving(ax.images[0]) for ax in maps]
 
         self._curves, family = {}, state_of(fit).family
