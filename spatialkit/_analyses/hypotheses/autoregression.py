@@ -246,7 +246,7 @@ def _with_errors(
     field: ConditionalField, data: Observed, errors: Floats, free: Mask
 ) -> tuple[ConditionalField, VarianceFunction | None]:
     """The field with these errors to resample; and how their variance moves with the neighbours."""
-    places = Places.of(on_lattice(1.0 * free, data.used) > 0, data.boxes)
+    places = Places.of(on_lattice(free.astype(float), data.used) > 0, data.boxes)
     single = [k for k, column in enumerate(data.columns) if len(data.indices(column.term)) == 1]
     variables: list[np.ndarray] = [data.columns[k].values[free] for k in single]
     variables += [np.nonzero(places.mask)[0]] * (len(data.boxes) > 1)
@@ -262,7 +262,9 @@ def _with_errors(
         scales.append(_lookup(deviation, data, data.columns[k], free))
         errors = errors / _at_start(scales[-1])
     spread = np.sqrt(VarianceFunction(parts)(variables)) * np.ones(len(errors))
-    spread *= spread_by_place(errors / spread, on_lattice(1.0 * free, data.apart(SPREAD_REACH)) > 0)
+    spread *= spread_by_place(
+        errors / spread, on_lattice(free.astype(float), data.apart(SPREAD_REACH)) > 0
+    )
     pool = errors / spread
     field = replace(
         field, spread=spread[:, None], scales=tuple(scales), residuals=pool - pool.mean()
