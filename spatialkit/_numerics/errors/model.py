@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _EXACT_UP_TO = 1000  # Sites. A dense Cholesky factor then takes a few hundredths of a second.
 _NEGLIGIBLE = 1e-4  # A correlation below this is taken for zero, which limits an FFT's padding.
+# The broader field is padded by this many ranges. Only sites on opposite edges feel the 2% left.
+_BROAD_RANGES = 4.0
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,8 @@ class Correlation:
     @property
     def reach(self) -> Floats:
         """The rows and the columns beyond which it is negligible."""
-        near, far = np.log(np.maximum(self.share * np.r_[1.0, self.broad] / _NEGLIGIBLE, 1.0))
-        distance = max(near ** (1 / self.smoothness), far * self.breadth)
+        near = np.log(max(self.share / _NEGLIGIBLE, 1.0)) ** (1 / self.smoothness)
+        distance = max(near, _BROAD_RANGES * self.breadth * bool(self.broad))
         return np.ceil(np.multiply(self.ranges, distance) / np.sqrt(1 - self.tilt**2))
 
 

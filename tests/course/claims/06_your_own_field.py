@@ -79,7 +79,8 @@ assert abs(tiles / window - 1) < 0.1 and window > 1.05 * fit.std_errors(lags=(39
 assert (naive / robust) ** 2 < 1 / 10
 plain, counted = (fit.component("elevation", 600, lags=lags) for lags in ((0, 0), None))
 assert (counted["std_error"] / plain["std_error"]).item() > 1.5 * robust / naive
-assert fit.component("elevation", 600, lags=80)["std_error"] > 2 * counted["std_error"]
+assert 1.1 < fit.component("elevation", 600, lags=80)["std_error"] / counted["std_error"] < 1.9
+assert 15 < fit.error_model.structures.loc["broad"].iloc[1:].mean() < 40
 
 assert test.pvalue < 0.05
 band = fit.component("elevation", [300, 650, 1000], simultaneous=True)
