@@ -100,7 +100,8 @@ def smooth_test(fit: FitData, name: Any, *, differences: bool = False) -> TestRe
     """Test that a smooth term is zero, or that its curves are all the same.
 
     The term is refitted with its few smoothest shapes and no penalty, so that smoothing biases
-    nothing. It gets about as many as it has parameters, which makes the p-value approximate.
+    nothing. Their number doubles for as long as the term has that many parameters. Adding them one
+    by one would let the bandwidth search pick out the shapes that chance had made large.
     """
     state, term = state_of(fit), state_of(fit).design.term(name)
     if not isinstance(term, SmoothTerm):
@@ -108,9 +109,9 @@ def smooth_test(fit: FitData, name: Any, *, differences: bool = False) -> TestRe
     if not state.estimate.residuals.any():
         raise ValueError("there is no test, because the fit is exact: every residual is zero")
     basis = state.estimate.sample.basis.terms[k := fit.smooth.index(term.name)]
-    count = max(
-        _FEWEST_SHAPES * len(basis.lines), round(state.term_parameters[k]) - len(basis.lines)
-    )
+    count = _FEWEST_SHAPES * len(basis.lines)
+    while 2 * count <= round(state.term_parameters[k]) - len(basis.lines):
+        count *= 2
     null = f"{term.name} has no effect."
     shapes = basis.smoothest(count), np.empty((basis.table.shape[1], 0))
     if differences:
