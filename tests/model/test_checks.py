@@ -246,6 +246,8 @@ def test_few_strips_are_named_as_the_lattice_names_them():
     found = flagged(lattice.fit("y", "dose")).loc["Replication", "found"]
     assert "only 4 strips of Range" in found
     assert "Replication" not in flagged(lattice.fit("y", ["many", "rep"])).index
+    varieties = lattice.assign(variety=(row // 2).astype(str)).fit("y", "variety")
+    assert "only 10 strips" in flagged(varieties).loc["Replication", "found"]
     assert lattice.fit("y", "dose", effects="columns").summary().model.endswith("effects of Row")
 
 

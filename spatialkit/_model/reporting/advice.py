@@ -216,13 +216,14 @@ def _few_strips(fit: FitData) -> Iterator[Finding]:
         values = design.data([name])[name]
         by_line = pd.Series(values).groupby(design.places.lines(axis)).first()
         n_strips, n_levels = int((by_line != by_line.shift()).sum()), by_line.nunique()
-        if n_strips <= _FEW_STRIPS:
+        is_unreplicated = n_strips == n_levels and name in design.categorical
+        if n_strips <= _FEW_STRIPS or is_unreplicated:
             found = (
                 f"{name} is laid out in only {n_strips} strips of {fit.lattice.dims[axis]}, so "
                 "whatever else differs between those strips is credited to it."
             )
-            # Several named levels with one strip each are usually blocks, and meant for that.
-            is_blocks = n_strips == n_levels > 2 and name in design.categorical
+            # Beside another term, several levels with one strip each are usually blocks.
+            is_blocks = is_unreplicated and n_levels > 2 and len(design.variables) > 1
             cure = Message("", "if it is a treatment, repeat it in more strips")
             yield Finding("Replication", not is_blocks, found, cure)
 
