@@ -85,3 +85,10 @@ def test_they_are_summarised_checked_and_drawn(lattice, errors):
     ).get_data()
     assert_allclose(heights, 0.6 * np.sin(angles), atol=0.15)
     assert "aspect" in ax.get_xlabel() and "log mean" in ax.get_ylabel()
+
+
+def test_a_new_family_refuses_a_response_beyond_its_limits():
+    y, z = np.random.default_rng(0).gamma(2, size=(2, 8, 9))
+    y[3, 4] = -9
+    with pytest.raises(ValueError, match="from 0 to inf, but 'y' holds -9"):
+        sk.Lattice({"y": y, "z": z}).fit("y", "z", family=Gamma())

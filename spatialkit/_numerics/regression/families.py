@@ -93,6 +93,10 @@ class Family(ABC):
 
     def fault(self, name: str, values: Floats) -> str | None:
         """Why these numbers, with NaN at missing sites, cannot be such a response; or None."""
+        low, high = self.limits
+        if (found := values[(values < low) | (values > high)]).size:
+            limits = f"from {low:g} to {high:g}"
+            return f"a {self.name} response lies {limits}, but {name!r} holds {found[0]:g}"
         return None
 
     def fitted_to(self, y: Floats, mean: Floats, trials: Numbers = 1) -> Self:
