@@ -70,9 +70,10 @@ def _notes(errors: ErrorModel) -> tuple[str, ...]:
     patch_size = np.sum((errors.covariance(*lags) / errors.variance) ** 2)
     if patch_size < 2 or (patches := errors.places.size / patch_size) > _FEWEST_PATCHES:
         return ()
+    held = f"about {patches:.0f} independent patches" if patches >= 2 else "one or two patches"
     note = Message(
-        f"The residuals are so dependent that the field holds only about {max(patches, 1):.0f} "
-        "independent patches, so the p-value is a rough guide.",
+        f"The residuals are so dependent that the field holds only {held}, so the p-value is a "
+        "rough guide.",
         "fit smooth terms in the rows and columns",
         Remedy("fit a trend with effects=", effects=...),
     )
