@@ -169,8 +169,14 @@ class ErrorModel:
             offsets = NEAR if size > MANY_SITES else NEAR_AND_FAR
             sets = Conditioning(self.places, offsets if self.correlation.share else ())
             return sets.matrix(sets.coefficients(self.correlation(*sets.lags)))
-        fields, rows, columns = (np.subtract.outer(at, at) for at in np.nonzero(self.places.mask))
-        root = np.linalg.cholesky(self.correlation(rows, columns) * (fields == 0))
+        # The pairs of sites share a few lags along each axis, so those are tabulated.
+        field, *axes = np.nonzero(self.places.mask)
+        (down, i), (across, j) = map(_lags, axes)
+        if len(down) * len(across) < i.size:
+            matrix = self.correlation(down[:, None], across)[i, j]
+        else:
+            matrix = self.correlation(down[i], across[j])
+        root = np.linalg.cholesky(matrix * np.equal.outer(field, field))
         return np.asarray(lapack.dtrtri(root, lower=1)[0])
 
     def precision(
@@ -226,3 +232,9 @@ class ErrorModel:
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_precision"}
+
+
+def _lags(positions: Indices) -> tuple[Indices, Indices]:
+    """Every lag within the span of some positions, and the place of each pair's lag among them."""
+    span = int(np.ptp(positions))
+    return np.arange(-span, span + 1), np.subtract.outer(positions + span, positions)
