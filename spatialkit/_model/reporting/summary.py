@@ -19,6 +19,7 @@ from spatialkit._model.inference import inference, wald
 from spatialkit._model.inference.error_model import ErrorModelData
 from spatialkit._model.inference.uncertainty import joint_words, uncertainty
 from spatialkit._model.reporting import advice
+from spatialkit._model.reporting.notes import notes_on
 from spatialkit._model.specification.effects import AXES, TITLES
 from spatialkit._numerics.smoothing.smoother import MANY_SITES
 
@@ -193,7 +194,7 @@ def summary(fit: FitData, *, confidence_level: float = 0.95, thorough: bool = Fa
     coef, terms = state_of(fit).estimate.coef, design.linear_terms
     rows = {term.name: tuple(term.labelled(coef[design.columns_of(term.name)])) for term in terms}
     long = {name: own for name, own in rows.items() if len(own) > _MOST_ROWS}
-    facts, notes = _facts(fit, thorough=thorough), advice.notes(fit, thorough=thorough)
+    facts, notes = _facts(fit, thorough=thorough), notes_on(fit, thorough=thorough)
     for name in long if can_test else ():
         pvalue = pvalue_text(wald.quiet_wald_test(fit, name).pvalue)
         facts[f"Test of {name}"] = f"p-value {pvalue}, for its {len(long[name]):,} rows together"
