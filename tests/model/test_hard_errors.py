@@ -95,3 +95,14 @@ def test_few_strips_to_spare_are_pointed_out_however_faint_the_stripes():
     y = 0.2 * rng.normal(size=(18, 1)) + rng.normal(size=level.shape)
     findings = lattice_of(y=y, level=level).fit("y ~ C(level)").check(draw=False).findings
     assert findings.loc["Degrees of freedom", "flagged"]
+
+
+def test_overdispersion_among_uneven_trials_is_said_to_matter_and_has_a_cure():
+    rng = np.random.default_rng(0)
+    z, noise = rng.normal(size=(2, *SHAPE))
+    data, options = successes(rng, z, noise)
+    fit = lattice_of(**data, z=z).fit("y", "z", **options)
+    row = fit.check(draw=False).findings.loc["Dispersion"]
+    assert row["flagged"] and "p-values can be too small" in row["found"]
+    assert 'errors="spatial"' in row["advice"]
+    assert not fit.refit(errors="spatial").check(draw=False).findings.loc["Dispersion", "flagged"]

@@ -24,6 +24,7 @@ _FEWEST_PAIRS = 20  # A correlation from fewer is far from normal.
 _LEVEL = 0.01
 # On a large lattice, less than these is significant and still does not matter.
 _LEAST_SHARE, _LEAST_CORRELATION, _LEAST_DISPERSION = 0.02, 0.05, 1.1
+_UNEVEN = 0.5  # A judgement, of Kish's effective share of the sites under the family's weights.
 _LEAST_BEND, _MOST_BENDS = 0.005, 12
 
 
@@ -264,8 +265,15 @@ def dispersion(fit: FitData) -> list[Finding]:
         return [Finding("Dispersion", True, found, cure)]
     if state.error_fit:
         return [Finding("Dispersion", False, f"{found} The model of the errors has the excess.")]
-    wider = Remedy(f'use fit.refit(family="{family.wider}")', family=family.wider)
-    cure = Message("", *[wider] * bool(family.wider), "look for a missing term, such as blocks")
+    weights, cures = state.site_weights, advice.spatial_errors(fit)
+    if (share := weights.mean() ** 2 / np.mean(weights**2)) < _UNEVEN:
+        found += (
+            f" The fit then leans too much on its largest counts, as if it had {share:.0%} of its "
+            "sites, and p-values can be too small."
+        )
+    if family.wider:
+        cures = [Remedy(f'use fit.refit(family="{family.wider}")', family=family.wider)]
+    cure = Message("", *cures, "look for a missing term, such as blocks")
     return [Finding("Dispersion", True, found, cure)]
 
 
