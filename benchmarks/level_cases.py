@@ -21,7 +21,8 @@ from spatialkit._model.inference.wald import smooth_test
 
 FIELDS = Path(os.environ.get("SPATIALKIT_FIELDS", Path(__file__).parents[2] / "shared" / "fields"))
 TRIALS = ("gomez.rice", "wiebe.wheat", "barrantesaguilar.sugarcane")
-_MARGIN = 15
+_MARGIN, _BROAD = 15, 5.0
+_SHAPE, _LARGE = (18, 24), (60, 60)  # The second is for far-reaching noise.
 
 
 @cache
@@ -65,6 +66,9 @@ class Draws:
             "two scales": lambda: self._with_nugget(
                 (self.patchy(0.8) + self.patchy(3.5)) / 2**0.5, 0.25
             ),
+            "far-reaching": lambda: self._with_nugget(
+                0.9 * self.patchy(1.0) + 0.19**0.5 * self.patchy(_BROAD), 0.2
+            ),
             "ridges": lambda: self._with_nugget(self.patchy(1.5, 0.8), 0.16),
             "stripes": lambda: self._with_nugget(self.rng.normal(size=(self.shape[0], 1)), 0.84),
             "skewed": lambda: self.rng.exponential(size=self.shape) - 1,
@@ -81,6 +85,8 @@ class Draws:
             return self.white()
         if layout == "patches":
             return 0.95 * self.patchy(1.5) + 0.3 * self.white()
+        if layout == "regions":
+            return 0.95 * self.patchy(_BROAD) + 0.3 * self.white()
         if layout == "trend":
             return np.linspace(-1.7, 1.7, self.shape[0])[:, None] + np.zeros(self.shape)
         blocks = [self.rng.permutation(6) for _ in range(-(-self.shape[0] // 6))]
@@ -105,13 +111,19 @@ def respond(
     if family == "out of n":
         trials = rng.integers(4, 16, noise.shape)
         return {"y": stats.binom.ppf(chance, trials, special.expit(predictor - 0.4)), "n": trials}
+    if family == "uneven out of n":
+        trials, mean = np.ceil(rng.lognormal(2.5, 1, noise.shape)), special.expit(predictor - 0.4)
+        own = stats.beta.ppf(chance, 6 * mean, 6 * (1 - mean))
+        return {"y": 1.0 * rng.binomial(trials.astype(int), own), "n": trials}
     mean = np.exp(1.5 + predictor)
+    if family == "lognormal":
+        return {"y": 1.0 * rng.poisson(mean * np.exp(0.7 * noise - 0.7**2 / 2))}
     if family == "poisson":
         return {"y": stats.poisson.ppf(chance, mean)}
     return {"y": stats.nbinom.ppf(chance, 2, 2 / (2 + mean))}
 
 
-#: The options of `fit` for each kind of response. "clumped" counts are fitted as Poisson.
+#: The options of `fit` for each kind of response. "clumped" and "lognormal" are overdispersed.
 FAMILIES: dict[str, dict[str, Any]] = {
     "gaussian": {},
     "presence": {"family": "binomial"},
@@ -120,6 +132,8 @@ FAMILIES: dict[str, dict[str, Any]] = {
     "poisson": {"family": "poisson"},
     "clumped": {"family": "poisson"},
     "negative binomial": {"family": "negative_binomial"},
+    "lognormal": {"family": "poisson"},
+    "uneven out of n": {"family": "binomial", "trials": "n"},
 }
 
 
@@ -149,18 +163,34 @@ class Cell:
     def measure(self, rng: np.random.Generator) -> tuple[dict[str, float], sk.Fit]:
         if self.term == "neighbours":
             return _neighbours(self.family, self.layout, rng)
-        shape = trial_yields(self.noise).shape if self.noise in TRIALS else (18, 24)
+        shape = _LARGE if self.noise == "far-reaching" else _SHAPE
+        shape = trial_yields(self.noise).shape if self.noise in TRIALS else shape
         draws = Draws(shape, rng, self.tuning)
         x, other = draws.regressor(self.layout), draws.regressor("patches")
         noise, options = draws.noise(self.noise, x), FAMILIES[self.family]
 
+        predicted: dict[str, float] = {}
+
         def fit(formula: str, predictor: Floats, **variables: Any) -> sk.Fit:
             data = respond(self.family, predictor, noise, rng) | variables
-            return sk.Lattice(data).fit(
+            found = sk.Lattice(data).fit(
                 formula, errors="spatial" if self.spatial else None, **options
             )
+            if self.term in ("slope", "curve") and self.noise not in TRIALS:
+                new = respond(self.family, predictor, draws.noise(self.noise, x), rng) | variables
+                predicted["new site"] = _predicts(found, new, rng)
+            return found
 
-        return TERMS[self.term](fit, draws, x, other, self.layout)
+        results, found = TERMS[self.term](fit, draws, x, other, self.layout)
+        return results | predicted, found
+
+
+def _predicts(fit: sk.Fit, field: dict[str, Floats], rng: np.random.Generator) -> float:
+    """How many sites of another field, with the same regressors, lie in their intervals."""
+    chosen = rng.choice(field["y"].size, 20, replace=False)
+    sites = {name: values.ravel()[chosen] for name, values in field.items()}
+    observed = sites.pop("y") / sites.get("n", 1)
+    return _covers(fit.predict_interval(sites, of="observation"), observed)
 
 
 def _covers(band: Any, truth: Any) -> float:

@@ -24,9 +24,11 @@ from report import markdown, write_section
 
 import spatialkit as sk
 
-# A cell below `DOUBTFUL` after the first fields gets the rest, and `check()` is run on some.
-FIRST, ALL, CHECKED, DOUBTFUL = 40, 160, 20, 0.9
-MEASURES = ("interval", "band", "whole band", "derivative", "test")
+# A cell gets batches of fields until every rate is `SETTLED`, or it has had its most. If a rate
+# then falls short of `HOLDS`, `check()` is run on some of the fields.
+BATCH, MOST, CHECKED = 40, 320, 20
+SETTLED, HOLDS = 0.925, 0.92
+MEASURES = ("interval", "band", "whole band", "derivative", "new site", "test")
 # Findings that say the intervals may be wrong. The others are about shape or efficiency.
 _CAUTIONS = (
     "Trend",
@@ -56,13 +58,17 @@ def cells() -> list[Cell]:
                 family, term, _LAYOUTS[(i + 3 * j) % 4], _NORMAL[(2 * i + j) % 6], (i + j) % 3 == 0
             )
         )
+    # Slow regressors and slow noise, together, are the hard case of each kind of error.
+    for term, spatial in product(("slope", "curve"), (False, True)):
+        found.append(Cell("gaussian", term, "regions", "far-reaching", spatial))
+    found += [Cell("gaussian", term, "trend", "strong", True) for term in _SMOOTH[:2]]
+    found += [Cell(family, "slope", "patches", "strong", True) for family in list(FAMILIES)[-4:]]
     conditional = [
         *product(("gaussian", "presence"), ("two-sided", "effects")),
         ("gaussian", "one-sided"),
     ]
-    return [
-        Cell(family, "neighbours", layout, "conditional") for family, layout in conditional
-    ] + found
+    found += [Cell(family, "neighbours", layout, "conditional") for family, layout in conditional]
+    return list(dict.fromkeys(found))
 
 
 @dataclass(frozen=True)
@@ -88,21 +94,20 @@ class Study:
 
     def run(self, executor: Executor | None = None) -> dict[str, Any]:
         each = executor.map if executor else map
-        records = list(each(self.measure, range(FIRST)))
-        if min(_rates(records).values(), default=1) >= DOUBTFUL:
-            return {"fields": FIRST, "refused": records.count(None), **_rates(records)}
-        is_halved = self.cell.term in _SMOOTH and self.cell.noise not in TRIALS
-        more = range(FIRST, ALL // 2 if is_halved else ALL)
-        records += each(self.measure, more, [number < FIRST + CHECKED for number in more])
-        checked = [record["flagged"] for record in records[FIRST : FIRST + CHECKED] if record]
+        records: list[dict[str, Any] | None] = []
+        while not records or (len(records) < MOST and _lowest(records) < SETTLED):
+            records += each(self.measure, range(len(records), len(records) + BATCH))
+        found = {"fields": len(records), "refused": records.count(None), **_rates(records)}
+        if _lowest(records) >= HOLDS:
+            return found
+        checked = [r["flagged"] for r in each(self.measure, range(CHECKED), [True] * CHECKED) if r]
         flags = Counter(name for names in checked for name in names if name in _CAUTIONS)
         told = {name: round(count / len(checked), 2) for name, count in flags.most_common(2)}
-        return {
-            "fields": len(records),
-            "refused": records.count(None),
-            **_rates(records),
-            "told": told,
-        }
+        return {**found, "told": told}
+
+
+def _lowest(records: list[dict[str, Any] | None]) -> float:
+    return min(_rates(records).values(), default=1.0)
 
 
 def _rates(records: list[dict[str, Any] | None]) -> dict[str, float]:
@@ -114,7 +119,7 @@ def _rates(records: list[dict[str, Any] | None]) -> dict[str, float]:
 def averages(saved: Saved) -> str:
     """The mean over the cells of each family, kind of term and option."""
     rows: list[list[str]] = [
-        ["Cells", "Number", "Interval", "Band", "Whole band", "Derivative", "Test rejects"]
+        ["Cells", "Number", *map(str.capitalize, MEASURES[:-1]), "Test rejects"]
     ]
     for group in ("all", "default", "spatial", *FAMILIES, *TERMS, "neighbours", *TRIALS):
         own = [found for name, found in saved.items() if group in ("all", *name.split(" | "))]
@@ -127,14 +132,14 @@ def averages(saved: Saved) -> str:
     return markdown(rows)
 
 
-def worst(saved: Saved, count: int = 12) -> str:
+def worst(saved: Saved, count: int = 10) -> str:
     """The cells with the lowest rates, and what `check()` said of them."""
     lowest = [
         min((found[key], key, name) for key in MEASURES if key in found)
         for name, found in saved.items()
         if found["refused"] < found["fields"]
     ]
-    rows = [["Response", "Term", "Layout", "Noise", "Errors", "Worst", "`check()` flags"]]
+    rows = [["Response", "Term", "Layout", "Noise", "Errors", "Fields", "Worst", "`check()` flags"]]
     for rate, key, name in sorted(lowest)[:count]:
         told = ", ".join(
             f"{check} {share:.0%}" for check, share in saved[name].get("told", {}).items()
@@ -147,8 +152,9 @@ def worst(saved: Saved, count: int = 12) -> str:
         rows.append(
             [
                 *name.split(" | "),
+                str(saved[name]["fields"]),
                 result,
-                told or ("nothing" if "told" in saved[name] else "not run"),
+                told or ("nothing" if "told" in saved[name] else ""),
             ]
         )
     return markdown(rows)
