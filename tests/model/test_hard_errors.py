@@ -77,6 +77,7 @@ def test_standard_errors_match_the_scatter_when_errors_act_on_the_link(respond, 
     assert 0.6 < np.sqrt(np.mean(np.square(scores))) < 1.35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("respond", [counts, successes])
 def test_new_responses_keep_the_variance_that_the_weights_took_up(respond):
     rng = np.random.default_rng(0)
