@@ -5,6 +5,8 @@ import pytest
 from model.samples import autoregressive, generators, lattice_of
 from scipy import linalg, special
 
+from spatialkit._numerics.errors.model import Correlation
+
 SHAPE = (20, 25)
 
 
@@ -107,3 +109,9 @@ def test_overdispersion_among_uneven_trials_is_said_to_matter_and_has_a_cure():
     assert row["flagged"] and "p-values can be too small" in row["found"]
     assert 'errors="spatial"' in row["advice"]
     assert not fit.refit(errors="spatial").check(draw=False).findings.loc["Dispersion", "flagged"]
+
+
+def test_a_broad_share_at_the_level_of_rounding_leaves_the_local_range():
+    for share in np.linspace(0.05, 0.99, 40):
+        found = Correlation(share, (3.3, 7.1), broad=1e-18, breadth=6.0).overall_ranges
+        assert found == pytest.approx([3.3, 7.1])

@@ -80,7 +80,7 @@ class Correlation:
             return float(self(distance * self.ranges[0], 0.0) - self.share / np.e)
 
         nested = self.share and self.broad
-        return np.multiply(self.ranges, brentq(excess, 1.0, self.breadth) if nested else 1.0)
+        return np.multiply(self.ranges, brentq(excess, 0.5, self.breadth) if nested else 1.0)
 
     @property
     def reach(self) -> Floats:
