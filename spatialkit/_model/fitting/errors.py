@@ -242,9 +242,15 @@ def dispersion(
     state: FitState, variance: Numbers, variables: list[np.ndarray], trials: Numbers
 ) -> Numbers:
     """Some sites' variance over the family's, given the Pearson residuals' average variance."""
-    family, relative = state.family, variance_function(state)
-    rho, at_sites = _overdispersion(state)
-    if rho:
-        average = np.mean(at_sites * relative(site_variables(state)))
-        variance = variance / average * (1 + rho * family.growth(family.mean(variables[0]), trials))
-    return family.dispersion(variance * relative(variables), trials)
+    family = state.family
+    if rho := _overdispersion(state)[0]:
+        law = 1 + rho * family.growth(family.mean(variables[0]), trials)
+        variance = variance / _average_variance(state) * law
+    return family.dispersion(variance * variance_function(state)(variables), trials)
+
+
+@cached
+def _average_variance(state: FitState) -> float:
+    """The mean over the sites of the law of overdispersion times the variance function."""
+    relative = variance_function(state)(site_variables(state))
+    return float(np.mean(_overdispersion(state)[1] * relative))
