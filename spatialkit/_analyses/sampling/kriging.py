@@ -10,7 +10,6 @@ from spatialkit._base.typing import Floats, Indices, Mask
 from spatialkit._model.fitting import errors
 from spatialkit._model.fitting.result import FitState
 from spatialkit._numerics.errors.model import ErrorModel
-from spatialkit._numerics.errors.places import lag_sum
 from spatialkit._numerics.sampling.random_fields import RandomFields
 from spatialkit._numerics.sampling.site_distribution import SiteDistribution
 from spatialkit._numerics.smoothing.binning import chunks
@@ -24,12 +23,8 @@ _LEAST_SHARE = 0.05  # Kriging is linear, so it could take a mean past the end o
 def error_model(state: FitState) -> ErrorModel | None:
     """The fit's model of its errors; a spatial one if they are plainly correlated; or None."""
     places = state.design.places
-    maps = places.maps(state.pearson_residuals)
-    variance = lag_sum(maps, (0, 0)) / places.size
-    if state.options["errors"] or any(
-        lag_sum(maps, step) > _EVIDENT * variance * np.sqrt(places.size)
-        for step in ((1, 0), (0, 1))
-    ):
+    adjacent = places.adjacent(state.pearson_residuals).max()
+    if state.options["errors"] or adjacent > _EVIDENT / np.sqrt(places.size):
         return errors.assessed(state).model
     return state.error_fit.model if state.error_fit else None
 

@@ -18,7 +18,6 @@ from spatialkit._model.inference.uncertainty import uncertainty
 from spatialkit._model.reporting import information
 from spatialkit._model.specification.formula import in_formula
 from spatialkit._model.specification.terms import LinearTerm, SmoothTerm
-from spatialkit._numerics.errors.places import lag_sum
 
 # Every limit here is a judgement, and benchmarks/checks.py measures how often each is passed.
 _SMALL_COUNT = 10  # Whole numbers that never come down to this are more often measurements.
@@ -206,8 +205,7 @@ def _few_strips(fit: FitData) -> Iterator[Finding]:
 
 def _adjacent(fit: FitData) -> float:
     """The correlation of adjacent residuals, in the direction where it is larger."""
-    maps = state_of(fit).design.places.maps(state_of(fit).pearson_residuals)
-    return max(lag_sum(maps, step) for step in ((1, 0), (0, 1))) / lag_sum(maps, (0, 0))
+    return float(state_of(fit).design.places.adjacent(state_of(fit).pearson_residuals).max())
 
 
 def _trends(fit: FitData) -> Iterator[Finding]:

@@ -44,6 +44,12 @@ class Places:
         maps[..., self.mask] = values
         return maps
 
+    def adjacent(self, values: Floats) -> Floats:
+        """The correlation of centred values at adjacent sites: down columns, and along rows."""
+        maps = self.maps(values)
+        total = max(lag_sum(maps, (0, 0)), 1e-300)
+        return np.array([lag_sum(maps, step) / total for step in ((1, 0), (0, 1))])
+
     def on_lattice(self, maps: Floats, boxes: Sequence[Box], shape: tuple[int, int]) -> Floats:
         """One layer for each field, put back in the stack, with NaN between the fields."""
         whole = np.full(shape, np.nan)

@@ -17,7 +17,7 @@ from spatialkit._base.progress import track
 from spatialkit._base.typing import Floats, Indices, Mask
 from spatialkit._numerics.dependence.autocorrelation import Offset
 from spatialkit._numerics.errors.model import Correlation, ErrorModel
-from spatialkit._numerics.errors.places import Places, lag_sum
+from spatialkit._numerics.errors.places import Places
 from spatialkit._numerics.errors.precision import indicators
 from spatialkit._numerics.errors.regression import Regression, orthonormal
 from spatialkit._numerics.errors.vecchia import NEAR_AND_FAR, Conditioning
@@ -327,8 +327,7 @@ def _bounds(places: Places, spatial: bool) -> Floats:
 
 def _start(fit: Regression) -> Floats:
     """A field that gives about the correlations of adjacent residuals."""
-    maps = fit.places.maps(fit.residuals)
-    adjacent = np.array([lag_sum(maps, step) for step in ((1, 0), (0, 1))]) / lag_sum(maps, (0, 0))
+    adjacent = fit.places.adjacent(fit.residuals)
     share = float(np.clip(1.3 * adjacent.max(), 0.05, 0.95))
     ranges = (-np.log(np.clip(adjacent / share, 0.3, 0.9))) ** (-1 / _PRIOR_MEAN[4])
     return np.r_[-np.log1p(-share), np.log(ranges), _PRIOR_MEAN[3:_BROAD], 0.1, _PRIOR_MEAN[-1]]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spatialkit._base.typing import Floats
-from spatialkit._numerics.errors.places import Places, lag_sum
+from spatialkit._numerics.errors.places import Places
 
 _SWEEPS = 12
 # A number's part is a broken line with corners at these quantiles, and level beyond them.
@@ -82,7 +82,7 @@ def fit_variance_function(
     usable = {k: v for k, v in enumerate(variables) if v.dtype.kind != "i" or v.max() < most}
     parts = {k: part for k, values in usable.items() if (part := _Part(values)).coef.size}
     features = {k: part.features(variables[k]) for k, part in parts.items()}
-    alike = {k: _adjacent(places, rows) for k, rows in features.items()}
+    alike = {k: places.adjacent(rows) for k, rows in features.items()}
     logs = np.zeros(len(squares))
     for _ in range(_SWEEPS):
         before = logs.copy()
@@ -90,7 +90,7 @@ def fit_variance_function(
             if k == next(iter(parts)) or logs.any():
                 excess = squares * np.exp(-logs)
                 excess = excess / np.average(excess, weights=free) - 1
-                clustered = np.maximum(_adjacent(places, excess[None]), 0.0)
+                clustered = np.maximum(places.adjacent(excess[None]), 0.0)
             # Bartlett's formula, for adjacent sites that tell the same story.
             shared = np.clip(alike[k] * clustered, 0.0, 0.9)
             spread = np.average(excess**2, weights=free) * np.prod((1 + shared) / (1 - shared))
@@ -126,10 +126,3 @@ def fit_overdispersion(residuals: Floats, growth: Floats) -> float:
         for rho in candidates
     ]
     return float(candidates[np.argmin(deviances + 2 * (candidates > 0))])
-
-
-def _adjacent(places: Places, rows: Floats) -> Floats:
-    """The correlation of adjacent sites, down the columns and along the rows."""
-    maps = places.maps(rows)
-    total = max(lag_sum(maps, (0, 0)), 1e-300)
-    return np.array([lag_sum(maps, step) / total for step in ((1, 0), (0, 1))])
